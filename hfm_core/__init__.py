@@ -1,0 +1,25 @@
+"""Dense correspondence between two triangle meshes, by hybrid functional maps.
+
+The names in `__all__` are the public interface; everything else may change. They load on first use, so that
+importing the package inside Blender pulls in no compiled library.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError
+
+if TYPE_CHECKING:
+    from .basis.hybrid import hybrid_basis
+    from .correspondence import load_map
+    from .matching import match
+
+__all__ = ["InputError", "hybrid_basis", "load_map", "match"]
+
+_HOMES = {"hybrid_basis": ".basis.hybrid", "load_map": ".correspondence", "match": ".matching"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)

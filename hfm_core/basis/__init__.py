@@ -1,0 +1,1 @@
+"""The Laplace, elastic and hybrid bases."""

@@ -1,0 +1,1 @@
+"""Functional maps: solving them, and converting to and from point maps."""

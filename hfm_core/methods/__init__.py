@@ -1,0 +1,1 @@
+"""The ways to find a map between two prepared meshes."""

@@ -1,0 +1,30 @@
+"""What `match` hands to a method."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+Progress = Callable[[float, str], None]
+
+
+def silent(fraction: float, stage: str) -> None:
+    """The progress callback of a caller who gave none."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The checked options of `match`.
+
+    A method of the paper is `run(source: Mesh, target: Mesh, settings) -> (n_target,) source vertices`. Its meshes
+    are each one manifold piece, centred, of unit area and stood along +Z.
+    """
+
+    weights: Path | None = None
+    landmarks: np.ndarray | None = None  # (k, 2) source and target vertices of the meshes that the method gets
+    basis: tuple[int, int] | None = None
+    adapt: int = 0
+    device: str = "auto"
+    progress: Progress = silent  # 0 to 1 over the method's own work
+    warnings: list[str] = field(default_factory=list)  # the method appends its sentences for the user

@@ -1,0 +1,1 @@
+"""DiffusionNet, its inputs and its weight files."""

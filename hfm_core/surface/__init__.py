@@ -1,0 +1,1 @@
+"""Meshes: checks, repair, proxies, operators, closest points and files."""

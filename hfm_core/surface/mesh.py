@@ -1,0 +1,80 @@
+"""A triangle mesh and its plain measures. NumPy only, so that Blender's own process can import it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Mesh(NamedTuple):
+    vertices: np.ndarray  # (n, 3) float64
+    faces: np.ndarray  # (m, 3) int64
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    """Rows scaled to length 1; zero rows stay zero."""
+    length = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))[..., None]
+    return vectors / np.maximum(length, np.finfo(length.dtype).tiny)
+
+
+def sum_rows(index: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
+    """(count, d) sums of the (k, d) rows that share an index."""
+    return np.stack([np.bincount(index, column, count) for column in rows.T], axis=1)
+
+
+def area_vectors(mesh: Mesh) -> np.ndarray:
+    """(m, 3) each face's normal times its area."""
+    a, b, c = (mesh.vertices[corner] for corner in mesh.faces.T)
+    return np.cross(b - a, c - a) / 2
+
+
+def face_areas(mesh: Mesh) -> np.ndarray:
+    return np.linalg.norm(area_vectors(mesh), axis=1)
+
+
+def vertex_areas(mesh: Mesh) -> np.ndarray:
+    """(n,) the lumped mass: a third of the adjacent area."""
+    return np.bincount(mesh.faces.ravel(), np.repeat(face_areas(mesh) / 3, 3), len(mesh.vertices))
+
+
+def vertex_normals(mesh: Mesh) -> np.ndarray:
+    """(n, 3) area-weighted unit normals."""
+    vectors = area_vectors(mesh)
+    return unit(np.add.reduce([sum_rows(corner, vectors, len(mesh.vertices)) for corner in mesh.faces.T]))
+
+
+def half_edges(faces: np.ndarray) -> np.ndarray:
+    """(3m, 2) directed edges; row 3f + c runs from corner c of face f to the next."""
+    return np.stack([faces.ravel(), faces[:, [1, 2, 0]].ravel()], axis=1)
+
+
+def edge_table(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The (e, 2) undirected edges, lower vertex first, and the (m, 3) edge of each half-edge."""
+    start, end = half_edges(faces).T
+    count = int(faces.max(initial=0)) + 1
+    keys, edge = np.unique(np.minimum(start, end) * count + np.maximum(start, end), return_inverse=True)
+    return np.stack(np.divmod(keys, count), axis=1), edge.reshape(-1, 3)
+
+
+def interpolate(values: np.ndarray, corners: np.ndarray, barycentric: np.ndarray) -> np.ndarray:
+    """(k, d) per-vertex values at k points, given by their face's (k, 3) vertices and weights."""
+    return np.einsum("kc,kcd->kd", barycentric.astype(values.dtype, copy=False), values[corners])
+
+
+def submesh(mesh: Mesh, keep: np.ndarray) -> tuple[Mesh, np.ndarray]:
+    """The chosen faces with only the vertices they use, and those vertices' former indices."""
+    faces = mesh.faces[keep]
+    used = np.zeros(len(mesh.vertices), bool)
+    used[faces] = True
+    return Mesh(mesh.vertices[used], (np.cumsum(used) - 1)[faces]), np.flatnonzero(used)
+
+
+def centre_and_size(mesh: Mesh) -> tuple[np.ndarray, float]:
+    """The surface's centroid and the root of its area."""
+    mass = vertex_areas(mesh)
+    return mass @ mesh.vertices / mass.sum(), float(np.sqrt(mass.sum()))
+
+
+def normalised(mesh: Mesh) -> Mesh:
+    """The mesh centred and scaled to unit area."""
+    centre, size = centre_and_size(mesh)
+    return Mesh((mesh.vertices - centre) / size, mesh.faces)

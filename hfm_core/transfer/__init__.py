@@ -1,0 +1,1 @@
+"""Moving an artist's data through a map."""
