@@ -1,0 +1,108 @@
+"""DiffusionNet (Sharp et al. 2022) as a function of its parameters, on NumPy or torch arrays alike.
+
+Parameters carry the names that the paper's published checkpoints give them.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from array_api_compat import array_namespace, is_torch_array
+
+from .inputs import Operators
+
+
+@dataclass(frozen=True)
+class Architecture:
+    """What the parameters' shapes do not tell. The defaults are those of the published checkpoints."""
+
+    inputs: str = "wks"  # "wks", "xyz", or "pose" for position, normal and heat signature
+    eigenpairs: int = 128
+    invariant: bool = False  # gradient features that do not depend on the tangent frame
+    layer_norm: bool = False
+
+
+def forward(
+    architecture: Architecture,
+    parameters: Mapping[str, Any],
+    inputs: Any,
+    operators: Operators,
+    dropout: Callable[[Any], Any] | None = None,
+) -> Any:
+    """(n, outputs) raw features from (n, inputs) signals. `dropout` is applied inside each block, for training."""
+    signal = _linear(parameters, "first_linear", inputs)
+    xp = array_namespace(signal)
+    for block in range(sum(name.endswith("diffusion_time") for name in parameters)):
+        name = f"blocks.{block}"
+        start = _layer_norm(signal) if architecture.layer_norm else signal
+        time = parameters[f"{name}.diffusion.diffusion_time"].clip(min=1e-8)
+        spectrum = xp.exp(-operators.values[:, None] * time) * (operators.projection @ start)
+        slopes = _gradient_features(architecture, parameters, f"{name}.gradient_features", operators, spectrum)
+        hidden = xp.concat([start, operators.functions @ spectrum, slopes], axis=1)
+        for layer in range(sum(key.startswith(f"{name}.mlp.") for key in parameters) // 2):
+            if layer:
+                hidden = hidden.relu() if is_torch_array(hidden) else np.maximum(hidden, 0)
+                hidden = dropout(hidden) if dropout else hidden
+            hidden = _linear(parameters, f"{name}.mlp.miniMLP_linear_{layer:03}", hidden)
+        signal = signal + hidden
+    return _linear(parameters, "last_linear", _layer_norm(signal) if architecture.layer_norm else signal)
+
+
+def _gradient_features(
+    architecture: Architecture, parameters: Mapping[str, Any], name: str, operators: Operators, spectrum: Any
+) -> Any:
+    """tanh(gx u + gy v), with g the diffused signal's gradient and (u, v) a learned mix A of its channels.
+
+    Channels are mixed in the spectrum, where there are k rows and not n.
+    """
+    xp = array_namespace(spectrum)
+    along_x, along_y = operators.gradient_x, operators.gradient_y
+    if architecture.invariant:
+        # A function's gradient grows with the root of its eigenvalue; this keeps tanh out of saturation.
+        spectrum = spectrum / 8
+    real, imaginary = spectrum @ parameters[f"{name}.A_re"].T, spectrum @ parameters[f"{name}.A_im"].T
+    if architecture.invariant:
+        u, v = along_x @ real - along_y @ imaginary, along_y @ real + along_x @ imaginary
+    else:
+        a, c = along_x @ real, along_y @ imaginary
+        u, v = a - c, a + c
+    return xp.tanh((along_x @ spectrum) * u + (along_y @ spectrum) * v)
+
+
+def _linear(parameters: Mapping[str, Any], name: str, signal: Any) -> Any:
+    weight, bias = parameters[f"{name}.weight"], parameters[f"{name}.bias"]
+    return bias.addmm(signal, weight.T) if is_torch_array(signal) else signal @ weight.T + bias
+
+
+def _layer_norm(signal: Any) -> Any:
+    if is_torch_array(signal):
+        import torch
+
+        return torch.layer_norm(signal, signal.shape[1:])
+    centred = signal - signal.mean(axis=1, keepdims=True)
+    return centred / np.sqrt(np.einsum("nc,nc->n", centred, centred)[:, None] / signal.shape[1] + 1e-5)
+
+
+def initial_parameters(
+    rng: np.random.Generator, inputs: int, outputs: int, width: int = 128, blocks: int = 4, layers: int = 3
+) -> dict[str, np.ndarray]:
+    """Float32 parameters to start training from. Diffusion times start at their floor, as in the paper."""
+    parameters = {}
+
+    def uniform(fan_in: int, *shape: int) -> np.ndarray:
+        return (rng.uniform(-1, 1, shape) / np.sqrt(fan_in)).astype(np.float32)
+
+    def add_linear(name: str, fan_in: int, fan_out: int) -> None:
+        parameters[f"{name}.weight"] = uniform(fan_in, fan_out, fan_in)
+        parameters[f"{name}.bias"] = uniform(fan_in, fan_out)
+
+    add_linear("first_linear", inputs, width)
+    for block in range(blocks):
+        parameters[f"blocks.{block}.diffusion.diffusion_time"] = np.full(width, 1e-8, np.float32)
+        for part in ("A_re", "A_im"):
+            parameters[f"blocks.{block}.gradient_features.{part}"] = uniform(width, width, width)
+        for layer in range(layers):
+            add_linear(f"blocks.{block}.mlp.miniMLP_linear_{layer:03}", width if layer else 3 * width, width)
+    add_linear("last_linear", width, outputs)
+    return parameters
