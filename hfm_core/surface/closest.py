@@ -1,0 +1,63 @@
+"""Closest points on a mesh, and rays against it."""
+
+import igl
+import numpy as np
+
+from .mesh import Mesh, face_areas
+
+
+class Surface:
+    """A mesh with a search tree, for repeated queries."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh = Mesh(np.ascontiguousarray(mesh.vertices, float), np.ascontiguousarray(mesh.faces, np.int64))
+        self._tree = igl.AABB()
+        self._tree.init(*self.mesh)
+
+    def closest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each point's (k,) distance, (k,) face and (k, 3) closest point."""
+        squared, face, closest = self._tree.squared_distance(*self.mesh, np.ascontiguousarray(points, float))
+        return np.sqrt(squared), face, closest
+
+    def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each closest point's (k,) face and (k, 3) barycentric coordinates."""
+        _, face, closest = self.closest(points)
+        return face, closest_in_triangles(closest, self.mesh.vertices[self.mesh.faces[face]])[0]
+
+    def blocks(self, origins: np.ndarray, directions: np.ndarray) -> np.ndarray:
+        """(k,) whether each ray meets the mesh."""
+        rays = (np.ascontiguousarray(part, float) for part in (origins, directions))
+        return self._tree.intersect_ray_first(*self.mesh, *rays)[0] >= 0
+
+
+def closest_in_triangles(points: np.ndarray, triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(k, 3) barycentric coordinates of the point of each (k, 3, d) triangle nearest to its (k, d) point, and the
+    (k,) squared distances. Works in any dimension, and on triangles without area."""
+    ab, ac, ap = (corner - triangles[:, 0] for corner in (triangles[:, 1], triangles[:, 2], points))
+    bb, bc, cc, pb, pc, pp = (
+        np.einsum("kd,kd->k", u, v).astype(float)
+        for u, v in ((ab, ab), (ab, ac), (ac, ac), (ap, ab), (ap, ac), (ap, ap))
+    )
+
+    def along(reach: np.ndarray, length: np.ndarray) -> np.ndarray:
+        return reach.clip(0, np.maximum(length, 0)) / np.maximum(length, 1e-300)
+
+    # The nearest point is a + s ab + t ac: the foot of the perpendicular if that is inside, else on a side.
+    determinant = bb * cc - bc * bc
+    foot_s, foot_t = cc * pb - bc * pc, bb * pc - bc * pb
+    inside = (foot_s >= 0) & (foot_t >= 0) & (foot_s + foot_t <= determinant) & (determinant > 1e-12 * bb * cc)
+    far, zero = along(pc - pb + bb - bc, bb - 2 * bc + cc), np.zeros(len(points))
+    s = np.stack([along(foot_s * inside, determinant), along(pb, bb), zero, 1 - far])
+    t = np.stack([along(foot_t * inside, determinant), zero, along(pc, cc), far])
+    squared = pp - 2 * (s * pb + t * pc) + s * s * bb + 2 * s * t * bc + t * t * cc
+    best = squared.argmin(axis=0), np.arange(len(points))
+    return np.stack([1 - s[best] - t[best], s[best], t[best]], axis=1).clip(0, 1), np.maximum(squared[best], 0)
+
+
+def surface_samples(mesh: Mesh, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """(count,) faces and (count, 3) barycentric coordinates spread evenly by area, the same on every call."""
+    total = np.cumsum(face_areas(mesh))
+    face = np.searchsorted(total, (np.arange(count) + 0.5) / count * total[-1])
+    s, t = np.modf(np.outer([0.7548776662, 0.5698402910], np.arange(1, count + 1)))[0]  # a low-discrepancy sequence
+    s, t = np.where(s + t > 1, [1 - s, 1 - t], [s, t])
+    return face, np.stack([1 - s - t, s, t], axis=1)

@@ -1,0 +1,120 @@
+"""Changing a mesh's triangles while keeping its shape."""
+
+import igl
+import numpy as np
+from scipy import sparse
+
+from .closest import Surface
+from .mesh import Mesh, edge_table, face_areas, half_edges, submesh, sum_rows, vertex_normals
+from .weld import Welded, components, paired_half_edges, weld
+
+
+def split_long_edges(mesh: Mesh, longest: float, most_faces: int = 150_000) -> tuple[Mesh, np.ndarray]:
+    """The same surface with edges halved until none passes `longest`, and the original row of each face.
+
+    The original vertices keep their indices. Stops early once `most_faces` is passed.
+    """
+    vertices, faces = mesh
+    origin = np.arange(len(faces))
+    while len(faces) < most_faces:
+        edges, face_edges = edge_table(faces)
+        lengths = np.linalg.norm(vertices[edges[:, 0]] - vertices[edges[:, 1]], axis=1)
+        long = lengths > longest
+        if not long.any():
+            break
+        middles = np.where(long, len(vertices) + np.cumsum(long) - 1, -1)
+        vertices = np.concatenate([vertices, vertices[edges[long]].mean(axis=1)])
+        # One more edge, of no length, stands for every side that needs no cut.
+        pending, nothing = np.append(lengths * long, 0), len(edges)
+        for _ in range(3):
+            cut = pending[face_edges].max(axis=1) > 0
+            turn = (pending[face_edges[cut]].argmax(axis=1)[:, None] + np.arange(3)) % 3
+            (a, b, c), (ab, bc, ca) = (np.take_along_axis(rows[cut], turn, axis=1).T for rows in (faces, face_edges))
+            done = np.full(len(a), nothing)
+            faces = np.concatenate([faces[~cut], np.c_[a, middles[ab], c], np.c_[middles[ab], b, c]])
+            face_edges = np.concatenate([face_edges[~cut], np.c_[done, done, ca], np.c_[done, bc, done]])
+            origin = np.concatenate([origin[~cut], origin[cut], origin[cut]])
+    return Mesh(vertices, faces), origin
+
+
+def clustered(mesh: Mesh, cell: float) -> tuple[Welded, np.ndarray]:
+    """A fast, rough reduction: vertices that are joined inside one cell of a grid become one.
+
+    Also returns each vertex's new index, or -1 where a whole part vanished.
+    """
+    cells = np.floor((mesh.vertices - mesh.vertices[0]) / cell) @ [1, 2**17, 2**34]
+    start, end = half_edges(mesh.faces).T
+    inside = cells[start] == cells[end]
+    cluster = components(len(cells), start[inside], end[inside])
+    sizes = np.bincount(cluster)
+    faces = cluster[mesh.faces]
+    faces = faces[(faces[:, 0] != faces[:, 1]) & (faces[:, 1] != faces[:, 2]) & (faces[:, 2] != faces[:, 0])]
+    reduced = weld(Mesh(sum_rows(cluster, mesh.vertices, len(sizes)) / sizes[:, None], faces))
+    return reduced, reduced.vertex[cluster]
+
+
+def manifold(mesh: Mesh) -> Mesh:
+    """The largest piece of the mesh, once it is cut wherever it is not a manifold."""
+    if not (igl.is_edge_manifold(mesh.faces)[0] and igl.is_vertex_manifold(mesh.faces).all()):
+        faces, origin = igl.split_nonmanifold(mesh.faces)
+        mesh = Mesh(mesh.vertices[origin], faces)
+    piece = components(len(mesh.vertices), *half_edges(mesh.faces).T)[mesh.faces[:, 0]]
+    return submesh(mesh, piece == np.bincount(piece, face_areas(mesh)).argmax())[0]
+
+
+def fill_holes(mesh: Mesh, longest: float = np.inf, shortest: float = 0) -> Mesh:
+    """The mesh with a fan of triangles in every hole whose rim has a length between the two."""
+    rim = half_edges(mesh.faces)[paired_half_edges(mesh.faces)[1]]
+    hole = np.unique(components(len(mesh.vertices), *rim.T)[rim[:, 0]], return_inverse=True)[1]
+    start, end = mesh.vertices[rim[:, 0]], mesh.vertices[rim[:, 1]]
+    lengths = np.linalg.norm(end - start, axis=1) + 1e-300
+    perimeter = np.bincount(hole, lengths)
+    fill = (shortest < perimeter) & (perimeter < longest)
+    if not fill.any():
+        return mesh
+    centres = sum_rows(hole, (start + end) / 2 * lengths[:, None], len(fill)) / perimeter[:, None]
+    fans = np.c_[rim[:, ::-1], (len(mesh.vertices) + np.cumsum(fill) - 1)[hole]][fill[hole]]
+    return Mesh(np.concatenate([mesh.vertices, centres[fill]]), np.concatenate([mesh.faces, fans]))
+
+
+def decimated(mesh: Mesh, count: int) -> Mesh:
+    """A manifold with its shortest edges collapsed, down to about `count` vertices. The topology stays."""
+    if len(mesh.vertices) <= count:
+        return mesh
+    most_faces = len(mesh.faces) - 2 * (len(mesh.vertices) - count)
+    most_faces = max(most_faces, int(1.8 * count))  # collapsing a rim edge removes one face, not two
+    vertices, faces, _, _ = igl.decimate(np.asfortranarray(mesh.vertices), mesh.faces.astype(np.int32, "F"), most_faces)
+    return Mesh(np.ascontiguousarray(vertices), np.ascontiguousarray(faces)) if len(faces) else mesh
+
+
+def adjacency(mesh: Mesh) -> sparse.csr_matrix:
+    """(n, n) ones where an edge joins two vertices."""
+    start, end = half_edges(mesh.faces).T
+    joined = sparse.csr_matrix((np.ones(len(start), bool), (start, end)), shape=(len(mesh.vertices),) * 2)
+    return (joined + joined.T).astype(float)
+
+
+def neighbour_mean(mesh: Mesh) -> sparse.csr_matrix:
+    """(n, n) the matrix that averages over each vertex's neighbours."""
+    joined = adjacency(mesh)
+    return sparse.diags(1 / np.maximum(np.diff(joined.indptr), 1)) @ joined
+
+
+def rim_vertices(mesh: Mesh) -> np.ndarray:
+    """(n,) whether each vertex lies on an open edge."""
+    rim = np.zeros(len(mesh.vertices), bool)
+    rim[half_edges(mesh.faces)[paired_half_edges(mesh.faces)[1]]] = True
+    return rim
+
+
+def relaxed(mesh: Mesh, onto: Surface, pull: float) -> Mesh:
+    """The vertices evened out along the surface, then moved the fraction `pull` of the way to `onto`.
+
+    A pull short of 1 leaves some thickness to a proxy that wraps a sheet, and no triangle without area.
+    """
+    mean, normals, free = neighbour_mean(mesh), vertex_normals(mesh), ~rim_vertices(mesh)[:, None]
+    vertices = mesh.vertices
+    for _ in range(2):
+        step = mean @ vertices - vertices
+        vertices = vertices + 0.5 * free * (step - normals * (step * normals).sum(axis=1, keepdims=True))
+    return Mesh(vertices + pull * (onto.closest(vertices)[2] - vertices), mesh.faces)

@@ -1,0 +1,107 @@
+"""From an artist's triangles to a connected, consistently outward surface, keeping the way back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
+
+from .mesh import Mesh, area_vectors, face_areas, half_edges, submesh, sum_rows
+
+_SAME_POINT = 1e-7  # of the root of the area
+_SEAM_GAP = 2e-5  # the two sides of a seam differ by this much once an exporter has rounded them
+_MIX = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], np.uint64)
+
+
+@dataclass(frozen=True)
+class Welded:
+    """A mesh with no loose vertex and no doubled or collapsed face."""
+
+    mesh: Mesh
+    vertex: np.ndarray  # (n_original,) the welded vertex of each original one; -1 where it is loose
+    face: np.ndarray  # (m,) the original row of each face
+    patch: np.ndarray  # (m,) faces joined by edges that only two faces share have the same number
+
+
+def weld(mesh: Mesh) -> Welded:
+    size = np.sqrt(face_areas(mesh).sum())
+    cells = np.rint(((mesh.vertices - mesh.vertices[mesh.faces[0, 0]]) / (_SAME_POINT * size)).clip(-4e18, 4e18))
+    _, first, group = np.unique(_row_keys(cells.astype(np.int64)), return_index=True, return_inverse=True)
+    merged = first[group]
+    rows = _distinct_faces(merged[mesh.faces])
+    pairs, unpaired = paired_half_edges(merged[mesh.faces[rows]])
+    rim = np.unique(half_edges(merged[mesh.faces[rows]])[unpaired])
+    close = cKDTree(mesh.vertices[rim]).query_pairs(_SEAM_GAP * size, output_type="ndarray")
+    if len(close):
+        _, first, group = np.unique(components(len(rim), *close.T), return_index=True, return_inverse=True)
+        across = np.arange(len(merged))
+        across[rim] = rim[first[group]]
+        # A mesh that is all rim and thinner than the gap would vanish.
+        if len(remaining := _distinct_faces(across[merged][mesh.faces])):
+            merged, rows = across[merged], remaining
+            pairs, _ = paired_half_edges(merged[mesh.faces[rows]])
+    joined, kept = submesh(Mesh(mesh.vertices, merged[mesh.faces]), rows)
+    index = np.full(len(merged), -1)
+    index[kept] = np.arange(len(kept))
+    faces, patch = _oriented(joined, pairs)
+    return Welded(Mesh(joined.vertices, faces), index[merged], rows, patch)
+
+
+def components(count: int, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """(count,) the connected component of each node of a graph given by its edges."""
+    graph = sparse.coo_matrix((np.ones(len(start), bool), (start, end)), shape=(count, count))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def paired_half_edges(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The (p, 2) half-edges of edges that exactly two faces share, and the half-edges of all other edges."""
+    start, end = half_edges(faces).T
+    keys = np.minimum(start, end) * (int(faces.max(initial=0)) + 1) + np.maximum(start, end)
+    order = np.argsort(keys)
+    runs = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    lengths = np.diff(runs, append=len(keys))
+    two = runs[lengths == 2]
+    return np.stack([order[two], order[two + 1]], axis=1), order[np.repeat(lengths != 2, lengths)]
+
+
+def _row_keys(rows: np.ndarray) -> np.ndarray:
+    """A 64-bit hash of each row of three integers, since sorting one column is ten times faster than three."""
+    keys = np.zeros(len(rows), np.uint64)
+    for column, factor in zip(rows.T, _MIX, strict=True):
+        keys = (keys ^ column.astype(np.uint64)) * factor
+        keys ^= keys >> np.uint64(29)
+    return keys
+
+
+def _distinct_faces(faces: np.ndarray) -> np.ndarray:
+    """Rows of the faces that have three different corners, the first of each set of doubles."""
+    corners = np.sort(faces, axis=1)
+    rows = np.flatnonzero((corners[:, 0] < corners[:, 1]) & (corners[:, 1] < corners[:, 2]))
+    return np.sort(rows[np.unique(_row_keys(corners[rows]), return_index=True)[1]])
+
+
+def _oriented(mesh: Mesh, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The faces wound outward, and their patches."""
+    count = len(mesh.faces)
+    one, other = (pairs // 3).T
+    clash = mesh.faces.ravel()[pairs[:, 0]] == mesh.faces.ravel()[pairs[:, 1]]
+    if clash.any():
+        # Each face has a node for either winding; windings that agree across an edge are joined.
+        ends = np.concatenate([other + count * clash, other + count * ~clash])
+        sides = components(2 * count, np.concatenate([one, one + count]), ends).reshape(2, count)
+        flip, patch = sides[0] > sides[1], np.unique(sides.min(axis=0), return_inverse=True)[1]
+    else:
+        flip, patch = np.zeros(count, bool), components(count, one, other)
+
+    vectors = area_vectors(mesh) * np.where(flip, -1, 1)[:, None]
+    areas = np.linalg.norm(vectors, axis=1)
+    centres = sum(mesh.vertices[corner] - mesh.vertices[0] for corner in mesh.faces.T) / 3
+    patch_areas = np.bincount(patch, areas)
+    middles = sum_rows(patch, centres * areas[:, None], len(patch_areas)) / (patch_areas[:, None] + 1e-300)
+    # Seen from just inward of its own middle, a flat patch faces away from the body and a curved one from its hollow.
+    eyes = 0.9 * middles + 0.1 * np.average(middles, axis=0, weights=patch_areas + 1e-300)
+    volume = np.bincount(patch, np.einsum("mi,mi->m", centres - eyes[patch], vectors))
+    mostly_flipped = np.bincount(patch, areas * flip) > patch_areas / 2
+    flip ^= np.where(np.abs(volume) > 1e-6 * patch_areas**1.5, volume < 0, mostly_flipped)[patch]
+    return np.where(flip[:, None], mesh.faces[:, ::-1], mesh.faces), patch
