@@ -1,0 +1,1 @@
+"""Between Blender's objects and the core's arrays."""

@@ -1,0 +1,122 @@
+"""Changing objects safely: in Object mode, never through shared data, and wholly or not at all."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import bpy
+
+from hfm_core import InputError
+
+_MADE_HERE = ("objects", "meshes", "armatures", "materials", "images", "node_groups", "actions")
+
+
+@contextmanager
+def object_mode(objects: Sequence[bpy.types.Object] | None = None) -> Iterator[None]:
+    """Leave Edit, Sculpt or a paint mode for a while, if it holds any of the objects' data (or any data at all)."""
+    layer = bpy.context.view_layer
+    active = layer.objects.active
+    mode = active.mode if active else "OBJECT"
+    if mode == "OBJECT" or not (objects is None or any(o.data == active.data or o.data.is_editmode for o in objects)):
+        yield
+        return
+    set_mode(active, "OBJECT")
+    try:
+        yield
+    finally:
+        layer.objects.active = active
+        set_mode(active, mode)
+
+
+def set_mode(obj: bpy.types.Object, mode: str) -> None:
+    """Switch the active object's mode. The operator refuses a hidden object, so it is shown meanwhile."""
+    disabled, hidden = obj.hide_viewport, obj.hide_get()
+    if disabled or hidden:
+        obj.hide_viewport = False
+        obj.hide_set(False)
+    try:
+        with bpy.context.temp_override(active_object=obj, object=obj):
+            bpy.ops.object.mode_set(mode=mode)
+    finally:
+        if disabled or hidden:
+            obj.hide_set(hidden)
+            obj.hide_viewport = disabled
+
+
+def check_editable(objects: Sequence[bpy.types.Object]) -> None:
+    for obj in objects:
+        if obj.library or obj.override_library:
+            raise InputError(
+                f'"{obj.name}" is linked from a library and cannot be changed. '
+                "Use Object > Relations > Make Local on it first."
+            )
+
+
+@contextmanager
+def transaction(objects: Sequence[bpy.types.Object]) -> Iterator[list[str]]:
+    """Let the block change mesh objects and make new data, and take all of it back if the block raises.
+
+    An object whose mesh is shared or linked gets its own copy first. Yields a list of sentences that say so.
+    """
+    check_editable(objects)
+    known = {block for kind in _MADE_HERE for block in getattr(bpy.data, kind)}
+    backups: list[_Backup] = []
+    try:
+        for obj in objects:
+            backups.append(_Backup(obj))
+        yield [
+            f'"{backup.object.name}" had a shared or linked mesh, and now has its own copy.'
+            for backup in backups
+            if backup.shared
+        ]
+    except BaseException:
+        made = {block for kind in _MADE_HERE for block in getattr(bpy.data, kind)} - known
+        names = [(backup.mesh, backup.object.data.name) for backup in backups if not backup.shared]
+        spoiled = {backup.restore() for backup in backups}
+        bpy.data.batch_remove((made | spoiled) - {backup.mesh for backup in backups})
+        for mesh, name in names:
+            mesh.name = name
+        raise
+    for backup in backups:
+        backup.object.data.update()
+        if not backup.shared:
+            bpy.data.meshes.remove(backup.mesh)
+
+
+class _Backup:
+    """What a transfer may change on an object. Vertex groups, attributes and shape keys are all in the mesh."""
+
+    def __init__(self, obj: bpy.types.Object) -> None:
+        mesh = obj.data
+        self.object = obj
+        self.shared = bool(mesh.library or mesh.override_library or _object_users(mesh) > 1)
+        self.parent = obj.parent, obj.parent_type, obj.parent_bone
+        self.matrices = obj.matrix_parent_inverse.copy(), obj.matrix_basis.copy()
+        self.modifiers = {modifier.name: getattr(modifier, "object", None) for modifier in obj.modifiers}
+        self.slots = [(slot.link, slot.material) for slot in obj.material_slots]
+        self.mesh = mesh.copy()
+        if self.shared:
+            obj.data, self.mesh = self.mesh, mesh
+
+    def restore(self) -> bpy.types.Mesh:
+        """Put the object back as it was, and return the mesh that it no longer uses."""
+        obj, spoiled = self.object, self.object.data
+        if not self.shared:
+            self.mesh.use_fake_user = spoiled.use_fake_user
+            spoiled.user_remap(self.mesh)
+        obj.data = self.mesh
+        for modifier in list(obj.modifiers):
+            if modifier.name not in self.modifiers:
+                obj.modifiers.remove(modifier)
+            elif modifier.type == "ARMATURE":
+                modifier.object = self.modifiers[modifier.name]
+        obj.parent, obj.parent_type, obj.parent_bone = self.parent
+        obj.matrix_parent_inverse, obj.matrix_basis = self.matrices
+        for slot, (link, material) in zip(obj.material_slots, self.slots, strict=False):
+            slot.link = link
+            if link == "OBJECT":
+                slot.material = material
+        return spoiled
+
+
+def _object_users(mesh: bpy.types.Mesh) -> int:
+    return mesh.users if mesh.users < 2 else sum(obj.data == mesh for obj in bpy.data.objects)

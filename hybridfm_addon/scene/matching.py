@@ -1,0 +1,159 @@
+"""A match between objects, in three steps, so that a modal operator can keep Blender responsive."""
+
+import json
+import os
+from collections.abc import Callable
+from typing import Any
+
+import bpy
+import numpy as np
+
+from hfm_core import InputError
+from hfm_core.correspondence import Correspondence
+from hfm_core.surface.checks import checked_mesh
+from hfm_core.surface.mesh import Mesh
+
+from ..child import Job
+from . import stored
+from .character import Character, Objects, mesh_objects, read_character
+from .editing import check_editable, object_mode
+
+DEFAULTS: dict[str, Any] = {
+    "posed": False,
+    "exclude_source": None,
+    "exclude_target": None,
+    # The rest are those of `hfm_core.match`.
+    "up": "Z",
+    "method": "auto",
+    "weights": None,
+    "landmarks": None,
+    "basis": None,
+    "adapt": 0,
+    "polish": None,
+    "device": "auto",
+}
+
+
+def checked_pair(source: Objects, target: Objects) -> tuple[list[bpy.types.Object], list[bpy.types.Object]]:
+    sources, targets = mesh_objects(source, "source"), mesh_objects(target, "target")
+    for obj in targets:
+        if obj in sources:
+            raise InputError(f'"{obj.name}" is both source and target. Choose two different objects.')
+    return sources, targets
+
+
+def plain_options(options: dict[str, Any]) -> dict[str, Any]:
+    """The options of a match as JSON holds them, which is how they are stored and compared."""
+    for name in options:
+        if name not in DEFAULTS:
+            raise InputError(f'There is no option "{name}". Those of a match are {", ".join(DEFAULTS)}.')
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
+        if isinstance(value, np.ndarray | np.generic):
+            return value.tolist()
+        raise InputError(f"{value!r} cannot be an option of a match. Give numbers, text or lists of them.")
+
+    return dict(json.loads(json.dumps(options, default=plain)))
+
+
+class Matching:
+    """Starts at once. It holds no object while it runs, so deleting, editing or undoing meanwhile is safe."""
+
+    def __init__(self, source: Objects, target: Objects, **options: Any) -> None:
+        sources, targets = checked_pair(source, target)
+        check_editable(targets)
+        self.options = {**DEFAULTS, **plain_options(options)}
+        core = dict(self.options)
+        posed = core.pop("posed")
+        with object_mode(sources + targets):
+            pair = read_character(sources, "source", posed), read_character(targets, "target", posed)
+            self._kept = pair[0].triangles_outside(core.pop("exclude_source"))
+            kept = pair[1].triangles_outside(core.pop("exclude_target"))
+            if core["landmarks"] is None:
+                core["landmarks"] = _saved_landmarks(*pair)
+        if core["landmarks"] is not None and not len(core["landmarks"]):
+            core["landmarks"] = None
+        if isinstance(core["weights"], str):
+            core["weights"] = bpy.path.abspath(core["weights"])
+        if isinstance(core["basis"], list):
+            core["basis"] = tuple(core["basis"])
+        shape = pair[0].mesh if not posed and _is_duplicate(*pair) else pair[1].mesh
+        self._marks = [[(_identity(part.object), part.fingerprint) for part in side.own_parts] for side in pair]
+        self._job = Job(
+            "match",
+            source=checked_mesh(Mesh(pair[0].mesh.vertices, pair[0].mesh.faces[self._kept]), "source"),
+            target=checked_mesh(Mesh(shape.vertices, shape.faces[kept]), "target"),
+            options=core,
+        )
+
+    @property
+    def fraction(self) -> float:
+        return self._job.fraction
+
+    @property
+    def stage(self) -> str:
+        return self._job.stage
+
+    def poll(self) -> bool:
+        """True once `finish` would not block."""
+        return self._job.poll()
+
+    def cancel(self) -> None:
+        self._job.cancel()
+
+    def result(
+        self, progress: Callable[[float, str], None] | None = None
+    ) -> tuple[Character, Character, Correspondence]:
+        """Wait for the map, and return it with the two characters at rest. Nothing is stored."""
+        face, barycentric, confidence, warnings = self._job.wait(progress)
+        source, target = (_unchanged(marks) for marks in self._marks)
+        return source, target, stored.correspondence(source, self._kept[face], barycentric, confidence, warnings)
+
+    def finish(self, progress: Callable[[float, str], None] | None = None) -> Correspondence:
+        """Wait for the map and store it on the target."""
+        source, target, found = self.result(progress)
+        stored.store(source, target, found, self.options)
+        return found
+
+
+def reusable_map(source: Character, target: Character, options: dict[str, Any]) -> Correspondence | None:
+    """The stored map, unless it is stale or one of the given options differs from those it was matched with."""
+    wanted = plain_options(options)
+    found = stored.load(source, target)
+    for obj in target.objects if found else ():
+        head = stored.header(obj)
+        if head is None or any(head.options.get(name, DEFAULTS[name]) != value for name, value in wanted.items()):
+            return None
+    return found
+
+
+def _saved_landmarks(source: Character, target: Character) -> np.ndarray | None:
+    try:
+        from .landmarks import vertex_pairs
+    except ImportError:
+        return None
+    return vertex_pairs(source, target)
+
+
+def _is_duplicate(source: Character, target: Character) -> bool:
+    """A copy of one object is the same shape however it is turned or stretched."""
+    marks = [[(part.fingerprint, part.flipped) for part in side.parts] for side in (source, target)]
+    return len(source.objects) == 1 and marks[0] == marks[1]
+
+
+def _identity(obj: bpy.types.Object) -> int | str:
+    """Outlives renaming and undo, which a reference to the object does not."""
+    return getattr(obj, "session_uid", None) or str(obj.name_full)
+
+
+def _unchanged(marks: list[tuple[int | str, str]]) -> Character:
+    present = {_identity(obj): obj for obj in bpy.data.objects}
+    if any(identity not in present for identity, _ in marks):
+        raise InputError("An object was deleted during the match, so nothing was stored. Match again.")
+    character = read_character([present[identity] for identity, _ in marks])
+    for part, (_, mark) in zip(character.own_parts, marks, strict=True):
+        if part.fingerprint != mark:
+            raise InputError(f'"{part.object.name}" was edited during the match, so nothing was stored. Match again.')
+    return character
