@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import cKDTree
 
-from ..surface.mesh import Mesh, area_vectors, half_edges, unit, vertex_areas, vertex_normals
+from ..errors import InputError
+from ..surface.mesh import Mesh, area_vectors, face_areas, half_edges, submesh, unit, vertex_areas, vertex_normals
 from ..surface.weld import components, paired_half_edges
 from .eigen import smallest_eigenpairs
 
 BENDING = 1e-2
-_THINNEST = 1e-4  # a face counts as at least this high, over its longest side
+_THINNEST = 1e-5  # a face's area over its longest side squared, below which its stiffness swamps the rest
 _NEW_PART = 1e-3  # of a mode's norm: what its normal part must add to the earlier ones' to be a basis function
 
 
@@ -26,8 +28,20 @@ def elastic_basis(mesh: Mesh, count: int, bending: float = BENDING, tolerance: f
     """
     if count == 0:
         return ElasticBasis(np.zeros(0), np.zeros((len(mesh.vertices), 0)))
+    areas, corners = face_areas(mesh), mesh.vertices[mesh.faces]
+    longest = np.square(corners - corners[:, [1, 2, 0]]).sum(axis=2).max(axis=1)
+    sound = (areas > _THINNEST * longest) & (areas > 1e-9 * areas.mean())
+    if not sound.any():
+        raise InputError("The mesh's triangles are too thin for its basis to be computed. Remesh it first.")
+    shell, used = submesh(mesh, sound)
+    values, functions = _normal_modes(shell, count, bending, tolerance)
+    rows = cKDTree(shell.vertices).query(mesh.vertices)[1] if len(used) < len(mesh.vertices) else used.copy()
+    rows[used] = np.arange(len(used))
+    return ElasticBasis(values, functions[rows])
+
+
+def _normal_modes(mesh: Mesh, count: int, bending: float, tolerance: float) -> ElasticBasis:
     mass, normals = vertex_areas(mesh), vertex_normals(mesh)
-    mass = np.maximum(mass, 1e-10 * mass.mean())
     hessian, rigid = shell_hessian(mesh, bending), rigid_motions(mesh)
     asked = count
     while True:
@@ -42,15 +56,16 @@ def elastic_basis(mesh: Mesh, count: int, bending: float = BENDING, tolerance: f
 def shell_hessian(mesh: Mesh, bending: float = BENDING) -> sparse.csr_matrix:
     """(3n, 3n) the Hessian at rest of membrane + `bending` · bending energy. Row 3v + c is vertex v's coordinate c.
 
-    Both energies are sums of squares that vanish at rest, so the Hessian is JᵀJ.
+    Both energies are sums of squares that vanish at rest, so the Hessian is JᵀJ. Every face must have area.
     """
     corners, vectors = mesh.vertices[mesh.faces], area_vectors(mesh)
     sides = corners[:, [2, 0, 1]] - corners[:, [1, 2, 0]]  # (m, 3, 3) the side opposite each corner
-    longest = np.square(sides).sum(axis=2).max(axis=1)
-    areas = np.maximum(np.linalg.norm(vectors, axis=1), _THINNEST * longest / 2 + 1e-300)
-    normals = unit(vectors)
+    areas, normals = np.linalg.norm(vectors, axis=1), unit(vectors)
     slopes = np.cross(normals[:, None], sides) / (2 * areas[:, None, None])  # gradients of the hat functions
-    parts = [_strain_rows(mesh, areas, normals, slopes), np.sqrt(2 * bending) * _hinge_rows(mesh, areas, normals, slopes)]
+    parts = [
+        _strain_rows(mesh, areas, normals, slopes),
+        np.sqrt(2 * bending) * _hinge_rows(mesh, areas, normals, slopes),
+    ]
     jacobian = sparse.vstack(parts, format="csr")
     return (jacobian.T @ jacobian).tocsr()
 

@@ -1,0 +1,52 @@
+"""Between point maps and hybrid functional maps, on NumPy or torch arrays.
+
+A point map gives each target vertex its source vertex. The functional map that goes with it carries functions from the
+source to the target; it has one matrix for each block, in the blocks' orthonormal coordinates (see `Block`).
+"""
+
+from typing import Any
+
+from array_api_compat import array_namespace, device
+
+from ..basis.hybrid import HybridBasis
+from .neighbours import nearest
+
+FunctionalMap = tuple[Any, ...]  # the Laplace and the elastic (k_target, k_source) matrix
+
+
+def coefficients(basis: HybridBasis, values: Any) -> tuple[Any, ...]:
+    """Each block's (k, d) orthonormal coefficients of (n, d) per-vertex values."""
+    weighted = values * basis.mass[:, None]
+    return tuple(block.orthonormal.T @ weighted for block in basis.blocks)
+
+
+def from_points(source: HybridBasis, target: HybridBasis, points: Any) -> FunctionalMap:
+    """Ψ₂⁺ΠΨ₁ in each block, for the (n_target,) source vertices Π."""
+    return tuple(
+        two.orthonormal.T @ (one.orthonormal[points] * target.mass[:, None])
+        for one, two in zip(source.blocks, target.blocks, strict=True)
+    )
+
+
+def embeddings(source: HybridBasis, target: HybridBasis, functional: FunctionalMap) -> tuple[Any, Any]:
+    """The (n_source, k) and (n_target, k) coordinates in which the map puts matching vertices close together."""
+    xp = array_namespace(source.mass)
+    carried = [block.orthonormal @ matrix.T for block, matrix in zip(source.blocks, functional, strict=True)]
+    return xp.concat(carried, axis=1), xp.concat([block.orthonormal for block in target.blocks], axis=1)
+
+
+def to_points(source: HybridBasis, target: HybridBasis, functional: FunctionalMap) -> Any:
+    """(n_target,) source vertices, by one search in both blocks together."""
+    return nearest(*embeddings(source, target, functional))
+
+
+def from_pairs(source: HybridBasis, target: HybridBasis, source_vertices: Any, target_vertices: Any) -> FunctionalMap:
+    """The least-squares map through (p,) matching vertices, which must be many and spread over the whole surface."""
+    xp = array_namespace(source.mass)
+    blocks = []
+    for one, two in zip(source.blocks, target.blocks, strict=True):
+        given, wanted = one.orthonormal[source_vertices], two.orthonormal[target_vertices]
+        # The ridge is slight beside a Gram matrix of about p times the identity.
+        ridge = 1e-4 * len(wanted) * xp.eye(wanted.shape[1], dtype=wanted.dtype, device=device(wanted))
+        blocks.append(xp.linalg.inv(wanted.T @ wanted + ridge) @ (wanted.T @ given))
+    return tuple(blocks)
