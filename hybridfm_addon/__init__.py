@@ -1,0 +1,12 @@
+"""HybridFM for Blender: match two characters, and move UVs, textures, weights, shape keys and the rig across.
+
+The names in `__all__` and the operators under `bpy.ops.hybridfm` are the public interface.
+"""
+
+# `ui` loads the subpackage `transfer`. That must come first, so that the function of that name is what remains.
+from .ui import register, unregister
+
+# isort: split
+from .api import match, store_map, stored_map, transfer, wrap
+
+__all__ = ["match", "register", "store_map", "stored_map", "transfer", "unregister", "wrap"]

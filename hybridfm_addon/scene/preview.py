@@ -1,0 +1,95 @@
+"""What shows a map to the eye. Colours are only drawn over the meshes, so no data of the user's is touched."""
+
+import bpy
+import numpy as np
+from mathutils.kdtree import KDTree
+
+from hfm_core.correspondence import Correspondence
+
+from .arrays import read, write
+from .character import Character
+from .editing import object_mode
+
+DOUBTFUL = 0.3  # the confidence below which a vertex is worth a look
+_CONFIDENCE = np.array([(0.85, 0.1, 0.1), (0.95, 0.8, 0.15), (0.15, 0.7, 0.45)])
+_SIGNED = np.array([(0.1, 0.3, 0.85), (0.95, 0.95, 0.95), (0.85, 0.15, 0.1)])
+_SQUARES = 20  # of the checker, along the source's longest side
+_MOST_POINTS = 20_000
+
+Colors = np.ndarray  # (n, 3) as displayed, 0 to 1
+
+
+def matching_colors(source: Character, found: Correspondence) -> tuple[Colors, Colors]:
+    """A colour for each place of the source, and the same colour where the target lands on that place."""
+    offsets, sides = _in_box(source)
+    colors = 0.5 + 0.5 * np.sin(np.pi * (offsets / sides - 0.5))[:, [0, 2, 1]] * (1, 1, 0.8)
+    return colors, found.pull(colors)
+
+
+def checker_cells(source: Character, found: Correspondence) -> tuple[np.ndarray, np.ndarray]:
+    """(n, 3) coordinates on each mesh, in a grid of unit cubes that runs through the source."""
+    offsets, sides = _in_box(source)
+    cells = offsets / sides.max() * _SQUARES + 0.37  # a flat side must not lie on a wall between two cubes
+    return cells, found.pull(cells)
+
+
+def confidence_colors(source: Character, found: Correspondence) -> tuple[Colors, Colors]:
+    """Red to green. A vertex of the source takes the confidence of the target vertex that lands nearest to it."""
+    step = len(found.confidence) // _MOST_POINTS + 1
+    landed = found.pull(source.mesh.vertices)[::step]
+    tree = KDTree(len(landed))
+    for index, point in enumerate(landed.tolist()):
+        tree.insert(point, index * step)
+    tree.balance()
+    nearest = [tree.find(point)[1] for point in source.mesh.vertices.tolist()]
+    colors = _ramp(found.confidence, _CONFIDENCE)
+    return colors[nearest], colors
+
+
+def function_colors(values: np.ndarray) -> Colors:
+    """Blue through white to red, for a function that swings about zero."""
+    return _ramp(0.5 + 0.5 * values / (np.percentile(np.abs(values), 98) or 1), _SIGNED)
+
+
+def verdict(confidence: np.ndarray) -> tuple[str, str]:
+    """A grade, "GOOD", "FAIR" or "POOR", and a sentence."""
+    share = float(np.mean(confidence < DOUBTFUL))
+    amount = f"{share:.0%}" if share >= 0.01 or not share else "Under 1%"
+    if share <= 0.1:
+        return "GOOD", f"Good match. {amount} of the vertices are doubtful."
+    if share <= 0.35:
+        return "FAIR", f"Fair match. {amount} of the vertices are doubtful: look at them before you transfer."
+    return "POOR", f"Poor match. {amount} of the vertices are doubtful: add landmarks and match again."
+
+
+def select_doubtful(target: Character, found: Correspondence, below: float = DOUBTFUL) -> int:
+    """Select just the target's vertices whose confidence is low on any mirror image, and count them."""
+    count = 0
+    with object_mode(target.objects):
+        for obj in target.objects:
+            chosen = np.any([found.confidence[p.vertices] < below for p in target.parts if p.object == obj], axis=0)
+            chosen &= ~read(obj.data.vertices, "hide", np.bool_)
+            _select(obj.data, chosen)
+            count += int(chosen.sum())
+    return count
+
+
+def _select(mesh: bpy.types.Mesh, chosen: np.ndarray) -> None:
+    write(mesh.vertices, "select", chosen, np.bool_)
+    write(mesh.edges, "select", chosen[read(mesh.edges, "vertices", np.int32, 2)].all(axis=1), np.bool_)
+    if mesh.polygons:
+        corners, starts = read(mesh.loops, "vertex_index", np.int32), read(mesh.polygons, "loop_start", np.int32)
+        write(mesh.polygons, "select", np.logical_and.reduceat(chosen[corners], starts), np.bool_)
+    mesh.update()
+
+
+def _in_box(character: Character) -> tuple[np.ndarray, np.ndarray]:
+    """(n, 3) offsets from the lowest corner of the faces' bounding box, and the box's three sides."""
+    vertices, faces = character.mesh
+    used = vertices[np.bincount(faces.ravel(), minlength=len(vertices)) > 0]
+    sides = np.ptp(used, axis=0)
+    return vertices - used.min(axis=0), np.maximum(sides, 1e-3 * sides.max() or 1)
+
+
+def _ramp(values: np.ndarray, stops: np.ndarray) -> Colors:
+    return np.stack([np.interp(values, np.linspace(0, 1, len(stops)), channel) for channel in stops.T], axis=1)

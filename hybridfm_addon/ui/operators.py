@@ -1,0 +1,157 @@
+"""Match, Transfer and Wrap."""
+
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import bpy
+
+from .. import api
+from ..scene import preview
+from ..scene.editing import object_mode, transaction
+from ..scene.matching import Matching
+from .pair import OnPair, Pair, found_again, put_in_panel
+from .properties import (
+    KINDS,
+    MatchOptions,
+    TransferOptions,
+    kinds_property,
+    match_options,
+    transfer_options,
+    wrap_property,
+)
+from .running import Pause, Steps, Waiting, Work
+
+
+def _match_each(pair: Pair, options: dict[str, Any], again: bool) -> Generator[Work, None, tuple[Pair, list[Matching]]]:
+    """Match one target after another. Nothing is stored yet, so cancelling at any point changes nothing."""
+    marks, done = pair.marks(), []
+    for index in range(len(pair.targets)):
+        if again or api.stored_map(pair.source, pair.targets[index]) is None:
+            done.append(Matching(pair.source, pair.targets[index], **options))
+            yield done[-1]
+            pair = found_again(marks)
+    return pair, done
+
+
+@contextmanager
+def _as_one_change(operator: Waiting, pair: Pair, needed: bool) -> Iterator[None]:
+    """Each step is all or nothing by itself. Several need a transaction around them."""
+    if not needed:
+        yield
+        return
+    with object_mode(), transaction(pair.receivers) as notes:
+        yield
+    operator.warn(notes)
+
+
+def _names(objects: list[bpy.types.Object]) -> str:
+    return f'"{objects[0].name}"' + (f" and {len(objects) - 1} more" if len(objects) > 1 else "")
+
+
+class HYBRIDFM_OT_match(OnPair, MatchOptions, Waiting):
+    """Find, for every point of the target, the same point on the source. The meshes need no aligning"""
+
+    bl_idname = "hybridfm.match"
+    bl_label = "Match"
+    bl_options = {"UNDO"}
+
+    def steps(self, in_window: bool) -> Steps:
+        options = match_options(self.settings(bpy.context))
+        pair, matches = yield from _match_each(self.pair(bpy.context), options, again=True)
+        with _as_one_change(self, pair, len(matches) > 1):
+            maps = [matching.finish() for matching in matches]
+        if in_window:
+            put_in_panel(bpy.context, pair)
+        for target, found in zip(pair.targets, maps, strict=True):
+            self.warn(found.warnings)
+            grade, sentence = preview.verdict(found.confidence)
+            self.report({"WARNING" if grade == "POOR" else "INFO"}, f"{_names(target)}: {sentence}")
+
+
+class _UsingMap(OnPair, MatchOptions, Waiting):
+    """An operator that matches first where no valid map is stored."""
+
+    stage = ""
+
+    def choices(self, settings: Any) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def apply(self, pair: Pair, **options: Any) -> None:
+        raise NotImplementedError
+
+    def steps(self, in_window: bool) -> Steps:
+        settings, pair = self.settings(bpy.context), self.pair(bpy.context)
+        choices, options = self.choices(settings), match_options(settings)
+        if not in_window and not self.panel:
+            return self.apply(pair, **choices, **options)
+        pair, matches = yield from _match_each(pair, options, again=False)
+        marks = pair.marks()
+        yield Pause(self.stage)
+        pair = found_again(marks)
+        with _as_one_change(self, pair, bool(matches)):
+            for matching in matches:
+                self.warn(matching.finish().warnings)
+            self.apply(pair, **choices)
+        put_in_panel(bpy.context, pair)
+
+
+class HYBRIDFM_OT_transfer(TransferOptions, _UsingMap):
+    """Copy the chosen data from the source to the target, matching them first if need be"""
+
+    bl_idname = "hybridfm.transfer"
+    bl_label = "Transfer"
+    bl_options = {"UNDO"}
+    stage = "Transferring"
+
+    data: kinds_property()
+
+    @classmethod
+    def tip(cls, properties: Any) -> str:
+        chosen = [tip for kind, (_, tip) in KINDS.items() if kind in properties.data]
+        return chosen[0] if len(chosen) == 1 else cls.__doc__ or ""
+
+    def choices(self, settings: Any) -> dict[str, Any]:
+        return {"data": set(settings.data), **transfer_options(settings)}
+
+    def apply(self, pair: Pair, **options: Any) -> None:
+        with _cursor_progress() as progress:
+            notes = api.transfer(pair.source, pair.targets, progress=progress, **options)
+        kinds = ", ".join(label for kind, (label, _) in KINDS.items() if kind in options["data"])
+        self.report({"INFO"}, f"Transferred to {_names(pair.receivers)}: {kinds}")
+        self.warn(notes)
+
+
+class HYBRIDFM_OT_wrap(_UsingMap):
+    """Make a mesh that has the source's topology and the target's shape, for retopology and morphs"""
+
+    bl_idname = "hybridfm.wrap"
+    bl_label = "Wrap"
+    bl_options = {"UNDO"}
+    stage = "Wrapping"
+
+    as_shape_key: wrap_property()
+
+    def choices(self, settings: Any) -> dict[str, Any]:
+        return {"as_shape_key": settings.as_shape_key}
+
+    def apply(self, pair: Pair, **options: Any) -> None:
+        with _cursor_progress() as progress:
+            made = [
+                obj for target in pair.targets for obj in api.wrap(pair.source, target, progress=progress, **options)
+            ]
+        self.report({"INFO"}, f"{'Added a shape key to' if options['as_shape_key'] else 'Made'} {_names(made)}")
+
+
+@contextmanager
+def _cursor_progress() -> Iterator[api.Progress]:
+    """While Blender's own data is written nothing can be drawn, but the mouse cursor can count."""
+    manager = bpy.context.window_manager
+    manager.progress_begin(0, 100)
+    try:
+        yield lambda fraction, _: manager.progress_update(100 * fraction)
+    finally:
+        manager.progress_end()
+
+
+CLASSES = (HYBRIDFM_OT_match, HYBRIDFM_OT_transfer, HYBRIDFM_OT_wrap)

@@ -1,0 +1,104 @@
+"""The add-on's preferences: the Python that has torch, the published checkpoints, and the cache."""
+
+import bpy
+from bpy.props import StringProperty
+
+from hfm_core import InputError, cache
+
+from .. import child
+from . import running
+from .running import Reporting, Steps, Waiting
+from .widgets import PACKAGE, paragraph
+
+_checked: dict[str, tuple[str, str]] = {}  # for a Python's path, the icon and the sentence of its last check
+
+
+def import_line() -> str:
+    """An extension's module is named after the repository that it was installed to."""
+    parent, _, name = PACKAGE.rpartition(".")
+    return f"from {parent} import {name}" if parent else f"import {name} as hybridfm"
+
+
+class HYBRIDFM_OT_check_python(Waiting):
+    """Start that Python and see whether it has PyTorch, and which device it would use"""
+
+    bl_idname = "hybridfm.check_python"
+    bl_label = "Check"
+
+    def steps(self, in_window: bool) -> Steps:
+        addon = bpy.context.preferences.addons.get(PACKAGE)
+        python = getattr(addon and addon.preferences, "python", "")
+        child.shut_down()  # a warm child would not see what was installed since it started
+        try:
+            job = child.Job("describe")
+            job.stage = "Loading PyTorch"
+            yield job
+            _checked[python] = "CHECKMARK", job.wait()
+        except (InputError, child.ChildError) as error:
+            _checked[python] = "ERROR", str(error)
+            raise
+        self.report({"INFO"}, _checked[python][1])
+
+
+class HYBRIDFM_OT_clear_cache(Reporting):
+    """Delete what is kept to make matching a mesh again quicker. Stored matches are not touched"""
+
+    bl_idname = "hybridfm.clear_cache"
+    bl_label = "Clear Cache"
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return running.is_idle(cls)
+
+    def act(self, context: bpy.types.Context) -> None:
+        child.shut_down()  # it holds the part that is in memory
+        cache.clear(child.cache_folder())
+        self.report({"INFO"}, "Cleared the cache")
+
+
+class HYBRIDFM_OT_copy_import(bpy.types.Operator):
+    """Copy this line, to paste in the Python Console or a script"""
+
+    bl_idname = "hybridfm.copy_import"
+    bl_label = "Copy"
+    bl_options = {"INTERNAL"}
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        context.window_manager.clipboard = import_line()
+        return {"FINISHED"}
+
+
+class HybridFMPreferences(bpy.types.AddonPreferences):
+    bl_idname = PACKAGE
+
+    python: StringProperty(
+        name="Python with PyTorch",
+        description="The python program of an environment that has PyTorch. Leave empty to use Blender's own",
+        subtype="FILE_PATH",
+    )
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout = self.layout
+        paragraph(layout, "HybridFM is a tab in the 3D View's sidebar (N). Nothing here is needed to use it.", "INFO")
+        running.draw_progress(layout)
+
+        box = layout.box()
+        box.label(text="Python with PyTorch, for adaptation and graphics cards")
+        row = box.split(factor=0.8)
+        row.prop(self, "python", text="", placeholder="Blender's own")
+        row.operator("hybridfm.check_python")
+        if self.python in _checked:
+            icon, sentence = _checked[self.python]
+            paragraph(box, sentence, icon)
+
+        # CHECKPOINTS
+        box = layout.box()
+        row = box.split(factor=0.8)
+        row.label(text=f"Cache: {cache.disk_bytes(child.cache_folder()) / 1e6:.0f} MB")
+        row.operator("hybridfm.clear_cache", text="Clear")
+        row = box.split(factor=0.8)
+        row.label(text=f"In scripts: {import_line()}", translate=False)
+        row.operator("hybridfm.copy_import")
+
+
+CLASSES = (HYBRIDFM_OT_check_python, HYBRIDFM_OT_clear_cache, HYBRIDFM_OT_copy_import, HybridFMPreferences)
