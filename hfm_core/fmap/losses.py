@@ -27,7 +27,7 @@ class Membrane(NamedTuple):
 
 
 def block_weights(split: tuple[int, int], elastic_share: float = 1.0) -> tuple[float, float]:
-    """The paper's α and μβ, where α = k² / 2k_Laplace² and β = k² / 2k_elastic². A lone block has the weight 1."""
+    """k² / 2k_block² for each block, the elastic one times `elastic_share`. A lone block has the weight 1."""
     if 0 in split:
         return float(split[0] > 0), float(split[1] > 0)
     return (sum(split) / split[0]) ** 2 / 2, elastic_share * (sum(split) / split[1]) ** 2 / 2
