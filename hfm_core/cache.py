@@ -8,7 +8,6 @@ import hashlib
 import os
 import re
 import threading
-import time
 from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -18,15 +17,13 @@ from typing import Any
 import numpy as np
 
 from .errors import InputError
-from .storage import FilePath, read_arrays, write_arrays
+from .storage import FilePath, read_arrays, sweep_partial_files, write_arrays
 
 MEMORY_BYTES = 512 * 2**20
 DISK_BYTES = 2 * 2**30
 _KIND, _VERSION = "cache", 1
 # The folder may be shared with the user's own files: only these names are ever deleted.
 _ENTRY = re.compile(r"[0-9a-f]{64}\.hfmcache")
-_PARTIAL = re.compile(r"\.hfm-[0-9a-f]{16}\.part")
-_ABANDONED_SECONDS = 3600
 
 Arrays = dict[str, np.ndarray]
 
@@ -68,7 +65,7 @@ def clear(folder: FilePath | None = None) -> None:
 def disk_bytes(folder: FilePath | None = None) -> int:
     """The size of our entries in `folder` (by default, in HFM_CACHE)."""
     found = _folder(folder)
-    return sum(size for _, size, _ in _files(found, _ENTRY)) if found else 0
+    return sum(size for _, size, _ in _entries(found)) if found else 0
 
 
 def fingerprint(*values: Any) -> str:
@@ -145,12 +142,12 @@ def _store(folder: Path, key: str, arrays: Arrays) -> None:
     _trim(folder, DISK_BYTES)
 
 
-def _files(folder: Path, pattern: re.Pattern[str]) -> list[tuple[float, int, str]]:
-    """(time of last use, size, path) of the files with such a name, newest first."""
+def _entries(folder: Path) -> list[tuple[float, int, str]]:
+    """(time of last use, size, path) of our files, newest first."""
     found = []
     with suppress(OSError), os.scandir(folder) as entries:
         for entry in entries:
-            if pattern.fullmatch(entry.name):
+            if _ENTRY.fullmatch(entry.name):
                 with suppress(OSError):  # another process may just have evicted it
                     found.append((entry.stat().st_mtime, entry.stat().st_size, entry.path))
     return sorted(found, reverse=True)
@@ -158,11 +155,9 @@ def _files(folder: Path, pattern: re.Pattern[str]) -> list[tuple[float, int, str
 
 def _trim(folder: Path, room: int) -> None:
     """Delete the least recently used entries past `room` bytes, and what killed writers left behind."""
-    doomed = [path for used, _, path in _files(folder, _PARTIAL) if time.time() - used > _ABANDONED_SECONDS]
-    for _, size, path in _files(folder, _ENTRY):
+    sweep_partial_files(folder)
+    for _, size, path in _entries(folder):
         room -= max(size, 1)
         if room < 0:
-            doomed.append(path)
-    for path in doomed:
-        with suppress(OSError):
-            os.unlink(path)
+            with suppress(OSError):
+                os.unlink(path)

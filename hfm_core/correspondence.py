@@ -1,4 +1,4 @@
-"""The result of a match."""
+"""The result of a match, and its file. NumPy only, so that Blender's own process can import it."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import InputError
+from .storage import FilePath, read_arrays, write_arrays
+
+_KIND, _VERSION = "map", 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,3 +35,56 @@ class Correspondence:
         if values.dtype.kind not in "fc":
             return values[self.vertex]
         return np.einsum("nc,nc...->n...", self.barycentric, values[self._corners])
+
+    def save(self, path: FilePath) -> None:
+        """Write the map under exactly this name, whole or not at all. `load_map` reads it."""
+        write_map(path, self)
+
+
+def load_map(path: FilePath) -> Correspondence:
+    """A map that `save`, `hfm match` or `hfm batch` wrote."""
+    return read_map(path)[0]
+
+
+def write_map(path: FilePath, found: Correspondence, job: str = "") -> None:
+    """`job` is a fingerprint of the meshes and options, by which a batch knows its finished work."""
+    arrays = {
+        "face": found.face.astype(np.int32),
+        "barycentric": found.barycentric,
+        "confidence": found.confidence,
+        "corners": found._corners.astype(np.int32),
+    }
+    meta = {"source_vertices": int(found._source_count), "warnings": list(found.warnings), "job": job}
+    write_arrays(path, _KIND, _VERSION, arrays, meta)
+
+
+def read_map(path: FilePath) -> tuple[Correspondence, str]:
+    """The map and its job."""
+    arrays, meta = read_arrays(path, _KIND, _VERSION)
+    try:
+        face, corners = (arrays[name].astype(np.int64, casting="safe") for name in ("face", "corners"))
+        found = Correspondence(
+            face, arrays["barycentric"], arrays["confidence"], meta["warnings"], corners, meta["source_vertices"]
+        )
+        if _is_sound(found):
+            return found, str(meta.get("job", ""))
+    except (KeyError, TypeError, ValueError):
+        pass
+    raise InputError(f"The map file {path} is damaged: it does not hold a whole map. Match again.")
+
+
+def _is_sound(found: Correspondence) -> bool:
+    count, weights, confidence = len(found.face), found.barycentric, found.confidence
+    return bool(
+        found.face.shape == confidence.shape == (count,)
+        and weights.shape == found._corners.shape == (count, 3)
+        and weights.dtype.kind == confidence.dtype.kind == "f"
+        and isinstance(found._source_count, int)
+        and isinstance(found.warnings, list)
+        and all(isinstance(warning, str) for warning in found.warnings)
+        and found.face.min() >= 0
+        and 0 <= found._corners.min() <= found._corners.max() < found._source_count
+        and -1e-3 < weights.min() <= weights.max() < 1 + 1e-3
+        and np.abs(weights.sum(axis=1) - 1).max() < 1e-3
+        and -1e-3 < confidence.min() <= confidence.max() < 1 + 1e-3
+    )

@@ -7,6 +7,7 @@ import errno
 import json
 import math
 import os
+import re
 import secrets
 import shutil
 import time
@@ -26,6 +27,8 @@ MAX_UNPACKED_BYTES = 2 * 2**30
 _MAX_HEADER_BYTES = 16 * 2**20
 _MAX_ARRAYS = 10_000
 _HEADER = "hybridfm_header"
+_PARTIAL = re.compile(r"\.hfm-[0-9a-f]{16}\.part")
+_ABANDONED_SECONDS = 600
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),  # from the archive
     *(ValueError, TypeError, KeyError, OverflowError, SyntaxError, TokenError),  # from an array's header, or ours
@@ -66,6 +69,15 @@ def check_writable(path: FilePath) -> None:
         raise InputError(f"Cannot write {path}: its folder does not exist. Create the folder, or save elsewhere.")
     if not os.access(final.parent, os.W_OK) or (final.exists() and not os.access(final, os.W_OK)):
         raise InputError(f"Cannot write {path}: it or its folder is read-only. Allow writing, or save elsewhere.")
+
+
+def sweep_partial_files(folder: Path) -> None:
+    """Delete what killed writers left in a folder. A recent file may belong to a writer that is still at work."""
+    with suppress(OSError):
+        for path in folder.glob(".hfm-*.part"):
+            with suppress(OSError):
+                if _PARTIAL.fullmatch(path.name) and time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:
+                    path.unlink()
 
 
 def _replace(partial: Path, final: Path) -> None:

@@ -26,7 +26,7 @@ def read_gltf(file: BinaryIO) -> Mesh:
 
 
 def _scene(document: Document) -> Mesh:
-    world = _world_matrices(document)
+    world = world_matrices(document)
     instances = [index for index in _shown(document) if "mesh" in document.item("nodes", index)]
     _check_size(document, instances)
     vertices, faces, total = [np.zeros((0, 3))], [np.zeros((0, 3), np.int64)], 0
@@ -34,13 +34,13 @@ def _scene(document: Document) -> Mesh:
         node = document.item("nodes", index)
         starts: dict[int, int] = {}  # primitives that differ only in material often share their vertices
         mirrored = "skin" not in node and np.linalg.det(world[index][:3, :3]) < 0
-        for primitive in _surfaces(document, node):
+        for primitive in surfaces(document, node):
             positions = primitive["attributes"]["POSITION"]
             if positions not in starts:
-                vertices.append(_placed(document, index, primitive, world))
+                vertices.append(placed_vertices(document, index, primitive, world))
                 starts[positions], total = total, total + len(vertices[-1])
-            triangles = _triangles(document, primitive) + starts[positions]
-            faces.append(triangles[:, [0, 2, 1]] if mirrored else triangles)
+            corners = triangles(document, primitive) + starts[positions]
+            faces.append(corners[:, [0, 2, 1]] if mirrored else corners)
     return Mesh(np.concatenate(vertices), np.concatenate(faces))
 
 
@@ -71,7 +71,7 @@ def _shown(document: Document) -> list[int]:
     return [index for index, _ in _descend(document, roots)]
 
 
-def _world_matrices(document: Document) -> dict[int, np.ndarray]:
+def world_matrices(document: Document) -> dict[int, np.ndarray]:
     _check_pieces(len(document.json.get("nodes", ())))
     world: dict[int, np.ndarray] = {}
     for index, parent in _descend(document, _roots(document)):
@@ -92,7 +92,7 @@ def _local_matrix(node: Json) -> np.ndarray:
     return matrix
 
 
-def _surfaces(document: Document, node: Json) -> list[Json]:
+def surfaces(document: Document, node: Json) -> list[Json]:
     """The node's primitives, but for points and lines."""
     return [
         primitive
@@ -108,20 +108,20 @@ def _check_pieces(count: int) -> None:
 
 def _check_size(document: Document, instances: list[int]) -> None:
     """A small file can show one mesh very many times, so add up the counts before reading any array."""
-    vertices = triangles = pieces = 0
+    vertices = faces = pieces = 0
     for node in (document.item("nodes", index) for index in instances):
         primitives = document.item("meshes", node["mesh"])["primitives"]
         pieces += sum(1 + len(primitive.get("targets", ())) for primitive in primitives)
         _check_pieces(pieces)
-        surfaces = _surfaces(document, node)
-        vertices += sum(map(document.count, {primitive["attributes"]["POSITION"] for primitive in surfaces}))
-        for primitive in surfaces:
+        shown = surfaces(document, node)
+        vertices += sum(map(document.count, {primitive["attributes"]["POSITION"] for primitive in shown}))
+        for primitive in shown:
             corners = document.count(primitive.get("indices", primitive["attributes"]["POSITION"]))
-            triangles += corners // 3 if primitive.get("mode", _TRIANGLES) == _TRIANGLES else max(corners - 2, 0)
-        check_counts(vertices, triangles)
+            faces += corners // 3 if primitive.get("mode", _TRIANGLES) == _TRIANGLES else max(corners - 2, 0)
+        check_counts(vertices, faces)
 
 
-def _placed(document: Document, index: int, primitive: Json, world: dict[int, np.ndarray]) -> np.ndarray:
+def placed_vertices(document: Document, index: int, primitive: Json, world: dict[int, np.ndarray]) -> np.ndarray:
     """(n, 3) a primitive's vertices in the scene: morphed, then skinned or moved with their node."""
     node, attributes = document.item("nodes", index), primitive["attributes"]
     points = document.array(attributes["POSITION"], 3).astype(float)
@@ -148,7 +148,7 @@ def _placed(document: Document, index: int, primitive: Json, world: dict[int, np
     return np.where(total > 0, blended / total, points @ joints[0, :3, :3].T + joints[0, :3, 3])
 
 
-def _triangles(document: Document, primitive: Json) -> np.ndarray:
+def triangles(document: Document, primitive: Json) -> np.ndarray:
     count = document.count(primitive["attributes"]["POSITION"])
     corners = document.array(primitive["indices"], 1)[:, 0] if "indices" in primitive else np.arange(count)
     corners = corners.astype(np.int64, casting="safe")

@@ -1,0 +1,64 @@
+"""A batch's report, worst first: the pairs that failed, then the others by rising confidence."""
+
+import csv
+import io
+from pathlib import Path
+from typing import NamedTuple
+
+from ..correspondence import Correspondence
+from ..storage import atomic_write
+from ..text import printable
+
+REPORT_NAME = "report.csv"
+_DOUBTFUL = 0.5  # a vertex with less confidence is worth a look
+
+
+class Outcome(NamedTuple):
+    target: Path
+    status: str  # "matched", "kept" from an earlier run, or "failed"
+    confidence: float | None = None  # the mean over the target's vertices
+    doubtful: float | None = None  # their share under `_DOUBTFUL`
+    map_name: str = ""
+    notes: str = ""
+
+    @classmethod
+    def success(cls, target: Path, status: str, path: Path, found: Correspondence) -> "Outcome":
+        confidence, doubtful = float(found.confidence.mean()), float((found.confidence < _DOUBTFUL).mean())
+        return cls(target, status, confidence, doubtful, path.name, " ".join(found.warnings))
+
+    @classmethod
+    def failure(cls, target: Path, cause: str) -> "Outcome":
+        return cls(target, "failed", notes=cause)
+
+
+def table(outcomes: list[Outcome]) -> str:
+    """The report for a terminal."""
+    lines = ["confidence  status   target"]
+    for outcome in _worst_first(outcomes):
+        notes = f"  ({outcome.notes})" if outcome.notes else ""
+        lines.append(printable(f"{_figure(outcome.confidence):>10}  {outcome.status:7}  {outcome.target}{notes}"))
+    return "\n".join(lines)
+
+
+def write_report(path: Path, outcomes: list[Outcome]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_ALL)
+    writer.writerow(["target", "status", "confidence", "doubtful", "map", "notes"])
+    for target, status, confidence, doubtful, map_name, notes in _worst_first(outcomes):
+        writer.writerow([_text(target), status, _figure(confidence), _figure(doubtful), _text(map_name), _text(notes)])
+    with atomic_write(path) as file:
+        file.write(text.getvalue().encode("utf-8-sig"))  # without the mark, Excel garbles non-Latin names
+
+
+def _worst_first(outcomes: list[Outcome]) -> list[Outcome]:
+    return sorted(outcomes, key=lambda outcome: (outcome.confidence is not None, outcome.confidence, outcome.target))
+
+
+def _figure(value: float | None) -> str:
+    return "" if value is None else f"{value:.3f}"
+
+
+def _text(value: object) -> str:
+    """A cell that no spreadsheet runs as a formula, even one that splits the line at semicolons."""
+    parts = printable(value).split(";")
+    return ";".join(f"'{part}" if part.lstrip(' "').startswith(("=", "+", "-", "@")) else part for part in parts)

@@ -1,0 +1,96 @@
+"""The `hfm` command. A subcommand is a module here with `add_arguments(parser)` and `run(args)`."""
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Callable, Sequence
+from importlib import import_module, metadata
+from typing import Any, NoReturn
+
+from ..errors import InputError
+from ..text import printable
+
+_COMMANDS = {
+    "match": "match two mesh files and save the map",
+    "transfer": "move UVs, weights, shape keys or a rig from one file to another (needs bpy)",
+    "batch": "match one source to many targets",
+    "evaluate": "score a method on meshes with a known answer",
+    "train": "train a weight file (needs torch)",
+}
+_OPTIONAL = ("torch", "bpy", "distributed", "matplotlib", "anny")
+
+
+class Parser(argparse.ArgumentParser):
+    """Reports a usage error in one line, and takes `--up -Y`, which argparse alone reads as two options."""
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {printable(message)}. See {self.prog} --help.\n")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        joined: list[str] = []
+        for word in map(os.fspath, sys.argv[1:] if args is None else args):
+            if joined and re.fullmatch(r"--(\w+-)?up", joined[-1]) and re.fullmatch("-[XYZxyz]", word):
+                joined[-1] += f"={word}"
+            else:
+                joined.append(word)
+        return super().parse_known_args(joined, namespace)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `hfm` and return its exit code."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    return guarded(lambda: _dispatch(words))
+
+
+def guarded(command: Callable[[], int | None]) -> int:
+    """The command's exit code, with every failure that a user can cure said in one line."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a redirected stream on Windows cannot spell every file name
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        return command() or 0
+    except KeyboardInterrupt:
+        print("hfm: Interrupted.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # as under `hfm ... | head`; Python would complain again when it flushes at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except InputError as error:
+        message = str(error)
+    except MemoryError:
+        message = "Out of memory. Close other programs, or decimate the meshes."
+    except OSError as error:
+        message = f"{error}. Check the path, its permissions and the free space."
+    except ModuleNotFoundError as error:
+        if error.name not in _OPTIONAL:
+            raise
+        message = f"This needs the package {error.name}. Install it with: pip install {error.name}"
+    print(f"hfm: {printable(message)}", file=sys.stderr)
+    return 1
+
+
+def _dispatch(words: list[str]) -> int | None:
+    if words[:1] == ["transfer"]:
+        from .transfer import pass_through
+
+        return pass_through(words[1:])
+    parser = Parser(prog="hfm", description="Match meshes that differ in shape, pose and topology.")
+    parser.add_argument("--version", action="version", version=f"hfm {_version()}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary)
+        # Only the chosen module loads, so `hfm match` neither needs torch nor waits for it.
+        if words[:1] == [name]:
+            module = import_module(f".{name}", __name__)
+            command.description = module.__doc__
+            module.add_arguments(command)
+    args = parser.parse_args(words)
+    return module.run(args)
+
+
+def _version() -> str:
+    try:
+        return metadata.version("hybridfm")
+    except metadata.PackageNotFoundError:
+        return "(not installed)"

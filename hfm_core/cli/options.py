@@ -1,0 +1,61 @@
+"""The flags that several subcommands share."""
+
+import argparse
+import os
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..storage import FilePath, check_writable
+from ..surface.axes import UP_AXES
+
+_METHODS = ("auto", "ulrssm", "geomfmaps", "smooth-shells", "zoomout")
+
+
+def add_match_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("matching")
+    group.add_argument("--method", choices=_METHODS, default="auto", help="auto (the default), or one of the paper's")
+    group.add_argument("--weights", type=Path, metavar="FILE", help="a weight file instead of the built-in model")
+    group.add_argument(
+        "--basis", type=count, nargs=2, metavar=("LAPLACE", "ELASTIC"), help="how many functions of each kind"
+    )
+    group.add_argument("--adapt", type=count, default=0, metavar="STEPS", help="test-time adaptation; needs torch")
+    group.add_argument(
+        "--polish", action=argparse.BooleanOptionalAction, help="make the map continuous (default: only with auto)"
+    )
+    group.add_argument("--device", default="auto", help="auto (the default), cpu, cuda or mps")
+
+
+def match_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments of `match` that `add_match_options` covers."""
+    options = {name: getattr(args, name) for name in ("method", "weights", "adapt", "polish", "device")}
+    return options | {"basis": args.basis and tuple(args.basis)}
+
+
+def add_file_options(parser: argparse.ArgumentParser) -> None:
+    """What mesh and index files leave unsaid."""
+    axis: dict[str, Any] = {"type": lambda word: word.upper().lstrip("+"), "choices": UP_AXES, "metavar": "AXIS"}
+    parser.add_argument("--up", **axis, help="X, Y, Z, -X, -Y or -Z (default: by format and shape)")
+    parser.add_argument("--source-up", **axis, help="the source's up axis, where the two differ")
+    parser.add_argument("--target-up", **axis, help="the target's up axis, where the two differ")
+    parser.add_argument("--one-based", action="store_true", help="landmarks and index lists count from 1, not 0")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+
+
+def up_axes(args: argparse.Namespace) -> tuple[str | None, str | None]:
+    return args.source_up or args.up, args.target_up or args.up
+
+
+def check_output(path: FilePath, others: list[FilePath | None]) -> None:
+    """Refuse, before any work, an output that cannot be written or that would replace another of the files."""
+    check_writable(path)
+    for other in filter(None, others):
+        exist = os.path.exists(path) and os.path.exists(other)
+        if os.path.samefile(path, other) if exist else os.path.realpath(path) == os.path.realpath(other):
+            raise InputError(f"Writing {path} would replace another file of this command. Choose another name.")
+
+
+def count(word: str) -> int:
+    if not word.isdecimal():
+        raise argparse.ArgumentTypeError(f"{word!r} is not a whole number of 0 or more")
+    return int(word)

@@ -1,0 +1,23 @@
+"""`hfm transfer` is the add-on's own command. It runs in a child, so that this package never imports Blender."""
+
+import os
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+from ..errors import InputError
+
+
+def pass_through(words: list[str]) -> int:
+    if find_spec("bpy") is None:
+        raise InputError("hfm transfer needs Blender as a Python module. Install it with: pip install bpy")
+    environment = dict(os.environ)
+    home = str(Path(__file__).parents[2])
+    if Path(home, "pyproject.toml").is_file():  # a checkout, which the child would not find by itself
+        environment["PYTHONPATH"] = os.pathsep.join(filter(None, [home, environment.get("PYTHONPATH")]))
+    # -P: a script that happens to lie among the user's meshes must not be imported.
+    code = subprocess.call([sys.executable, "-P", "-m", "hybridfm_addon.convert", *words], env=environment)
+    if code < 0:
+        raise InputError(f"Blender was ended by signal {-code}, perhaps for lack of memory. Free some, and try again.")
+    return code
