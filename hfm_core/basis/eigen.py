@@ -8,11 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
 
 from ..errors import InputError
+from .factor import factorised
 
-_BLOCK = 4  # vectors a step: the highest multiplicity that one run is sure to find
 _DENSE = 400  # up to this many unknowns, a dense solver is as fast
 _WORST_RESIDUAL = 1e-3  # needle triangles can put the asked tolerance out of reach; past this a pair is wrong
 
@@ -60,11 +59,11 @@ def _dense(matrix: sparse.spmatrix, known: np.ndarray, count: int) -> tuple[np.n
 def _iterative(
     matrix: sparse.spmatrix, known: np.ndarray, count: int, tolerance: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    shifted = (matrix + sparse.identity(matrix.shape[0])).tocsc()
-    factor = splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    block = _BLOCK
+    solve = factorised(matrix + sparse.identity(matrix.shape[0]))
+    # Wide blocks need more vectors in all, but share the reading of a heavy factor, such as the elastic one.
+    block = 8 if matrix.nnz > 15 * matrix.shape[0] else 4
     while True:
-        found = _lanczos(factor.solve, known, count, block, tolerance)
+        found = _lanczos(solve, known, count, block, tolerance)
         if found is None:
             return _dense(matrix, known, count)
         values, vectors = found
