@@ -29,9 +29,10 @@ _installing: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
 
 
 def check_running_python() -> None:
-    if sys.version_info[:2] != (3, 11):
+    running = ".".join(map(str, sys.version_info[:2]))
+    if running != "3.11":
         raise BuildError(
-            f"This command needs Python 3.11, as Blender's bpy 4.5 does, and this is Python {sys.version.split()[0]}. "
+            f"This command needs Python 3.11, as Blender's bpy 4.5 does, and this is Python {running}. "
             "Install 3.11 and run build.py with it."
         )
 

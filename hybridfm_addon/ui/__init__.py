@@ -7,6 +7,7 @@ from bpy.app.handlers import persistent
 
 from .. import child
 from . import (
+    checkpoints,
     choosing,
     landmarks,
     map_files,
@@ -30,6 +31,7 @@ CLASSES = (
     *landmarks.CLASSES,
     *viewing.CLASSES,
     *map_files.CLASSES,
+    *checkpoints.CLASSES,
     *preferences.CLASSES,
     panels.HYBRIDFM_MT_transfer,
     # From the top of the sidebar down.

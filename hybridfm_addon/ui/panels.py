@@ -141,7 +141,7 @@ class HYBRIDFM_PT_advanced(Sidebar):
         layout, settings = labelled(self.layout), context.scene.hybridfm
         layout.prop(settings, "method")
         row = layout.row(align=True)
-        row.prop(settings, "weights", placeholder="Built-in")
+        row.prop(settings, "weights")
         row.menu("HYBRIDFM_MT_checkpoints", text="", icon="DOWNARROW_HLT")
         column = layout.column(align=True)
         column.prop(settings, "basis", index=0, text="Laplace Basis")

@@ -6,7 +6,7 @@ from bpy.props import StringProperty
 from hfm_core import InputError, cache
 
 from .. import child
-from . import running
+from . import checkpoints, running
 from .running import Reporting, Steps, Waiting
 from .widgets import PACKAGE, paragraph
 
@@ -85,13 +85,14 @@ class HybridFMPreferences(bpy.types.AddonPreferences):
         box = layout.box()
         box.label(text="Python with PyTorch, for adaptation and graphics cards")
         row = box.split(factor=0.8)
-        row.prop(self, "python", text="", placeholder="Blender's own")
+        row.prop(self, "python", text="")
         row.operator("hybridfm.check_python")
         if self.python in _checked:
             icon, sentence = _checked[self.python]
             paragraph(box, sentence, icon)
 
-        # CHECKPOINTS
+        checkpoints.draw(layout.box())
+
         box = layout.box()
         row = box.split(factor=0.8)
         row.label(text=f"Cache: {cache.disk_bytes(child.cache_folder()) / 1e6:.0f} MB")

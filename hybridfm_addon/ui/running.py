@@ -139,12 +139,12 @@ class Waiting(Reporting):
         if current is self._run:
             current = None
         context.window_manager.event_timer_remove(self._timer)
-        status.redraw()
+        _redraw_progress(context)
 
     def _advance(self, context: bpy.types.Context) -> set[str]:
         run = self._run
         if not run.work.poll() or status.is_dragging(context):
-            status.redraw()
+            _redraw_progress(context)
             return {"PASS_THROUGH"}
 
         def step() -> set[str] | None:
@@ -170,8 +170,14 @@ class HYBRIDFM_OT_cancel(bpy.types.Operator):
 
     def execute(self, context: bpy.types.Context) -> set[str]:
         stop()
-        status.redraw()
+        _redraw_progress(context)
         return {"FINISHED"}
+
+
+def _redraw_progress(context: bpy.types.Context) -> None:
+    status.redraw(viewport=False)
+    if context.workspace:
+        context.workspace.status_text_set_internal(None)  # the status bar is in no screen's list of areas
 
 
 def draw_progress(layout: bpy.types.UILayout) -> None:

@@ -107,11 +107,12 @@ def reset() -> None:
         bpy.app.timers.unregister(_tick)
 
 
-def redraw() -> None:
+def redraw(viewport: bool = True) -> None:
     for window in getattr(bpy.context.window_manager, "windows", ()):
         for area in window.screen.areas:
-            if area.type in ("VIEW_3D", "PREFERENCES"):
-                area.tag_redraw()
+            for region in area.regions if area.type in ("VIEW_3D", "PREFERENCES") else ():
+                if viewport or region.type == "UI" or area.type == "PREFERENCES":
+                    region.tag_redraw()
 
 
 def is_dragging(context: bpy.types.Context) -> bool:

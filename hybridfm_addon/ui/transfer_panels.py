@@ -31,7 +31,7 @@ class HYBRIDFM_PT_transfer(Sidebar):
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, settings = self.layout, context.scene.hybridfm
-        grid = layout.grid_flow(row_major=True, columns=2, even_columns=True)
+        grid = layout.grid_flow(row_major=True, columns=2)
         for kind in KINDS:
             grid.prop(settings, f"use_{kind.lower()}")
         row = layout.row()

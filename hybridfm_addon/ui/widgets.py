@@ -25,7 +25,8 @@ def paragraph(layout: bpy.types.UILayout, text: str, icon: str = "NONE", width: 
     width = width or getattr(context.region, "width", 280) / (context.preferences.system.ui_scale or 1) - 62
     column = layout.column(align=True)
     column.scale_y = 0.8
-    for index, line in enumerate(textwrap.wrap(text, max(12, int((width - 20 * (icon != "NONE")) / 6)))):
+    letters = max(12, int((width - 20 * (icon != "NONE")) / 6))
+    for index, line in enumerate(textwrap.wrap(text, letters, break_on_hyphens=False)):
         column.label(text=line, icon="BLANK1" if index and icon != "NONE" else icon, translate=False)
 
 

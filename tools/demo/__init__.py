@@ -1,0 +1,1 @@
+"""The demo: two generated characters, a match, a transfer and a picture."""
