@@ -25,7 +25,18 @@ from .surface.mesh import Mesh
 TASKS = {
     "match": ".serve:match",
     "basis": ".serve:basis",
-    "locate_beside": ".transfer.adopt:locate_beside",
+    "download": ".network.published:download",
+    "describe": ".devices:describe",
+    "points_on_source": ".transfer.dense:points_on_source",
+    "corner_values": ".transfer.corners:corner_values",
+    "source_polygons": ".transfer.corners:source_polygons",
+    "seam_cuts": ".transfer.cuts:seam_cuts",
+    "layout_tiles": ".transfer.raster:layout_tiles",
+    "bake": ".transfer.bake:bake",
+    "weights": ".transfer.weights:transfer_weights",
+    "offset_frames": ".transfer.frames:offset_frames",
+    "place_bones": ".transfer.joints:place_bones",
+    "wrap": ".transfer.inverse:wrap",
 }
 
 

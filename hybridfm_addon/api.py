@@ -1,18 +1,20 @@
 """The add-on as plain functions, for the Python console and for the operators."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import bpy
-from numpy.typing import ArrayLike
 
 from hfm_core.correspondence import Correspondence
+from hfm_core.exchange import import_map
+from hfm_core.methods.settings import Progress, silent
+from hfm_core.storage import FilePath
 
 from .scene import stored
 from .scene.character import Objects, read_character
 from .scene.matching import Matching, checked_pair, reusable_map
-
-Progress = Callable[[float, str], None]
+from .transfer.run import run_transfer
+from .transfer.wrap import run_wrap
 
 
 def match(source: Objects, target: Objects, *, progress: Progress | None = None, **options: Any) -> Correspondence:
@@ -33,18 +35,14 @@ def transfer(
     A list of objects is one character, and a list of lists is several targets. The options are those of
     `transfer.options.Options` and of `match`. Returns sentences for the user.
     """
-    from .transfer.run import run
-
-    return run(source, target, data, options, progress)
+    return run_transfer(source, target, data, options, progress or silent)
 
 
 def wrap(
     source: Objects, target: Objects, *, as_shape_key: bool = False, progress: Progress | None = None, **options: Any
 ) -> list[bpy.types.Object]:
     """The source's topology in the target's shape: new objects, or the source's own with a new shape key."""
-    from .transfer.wrap import run
-
-    return run(source, target, as_shape_key, options, progress)
+    return run_wrap(source, target, as_shape_key, options, progress or silent)
 
 
 def stored_map(source: Objects, target: Objects, **options: Any) -> Correspondence | None:
@@ -53,10 +51,10 @@ def stored_map(source: Objects, target: Objects, **options: Any) -> Corresponden
     return reusable_map(read_character(sources, "source"), read_character(targets, "target"), options)
 
 
-def store_map(source: Objects, target: Objects, given: Correspondence | ArrayLike) -> Correspondence:
-    """Store a map from elsewhere: one from `hfm_core`, or the source vertex of each target vertex."""
+def store_map(source: Objects, target: Objects, path: FilePath) -> Correspondence:
+    """Store on the target the map in a file: one that `Correspondence.save` wrote, or a list of source vertices."""
     sources, targets = checked_pair(source, target)
-    pair = read_character(sources, "source"), read_character(targets, "target")
-    found = stored.adopted(*pair, given)
-    stored.store(*pair, found)
+    there, here = read_character(sources, "source"), read_character(targets, "target")
+    found = import_map(path, there.mesh, len(here.mesh.vertices))
+    stored.store(there, here, found)
     return found

@@ -5,6 +5,8 @@ from typing import Any
 import bpy
 import numpy as np
 
+from hfm_core import InputError
+from hfm_core.transfer.plain import transformed as transformed
 from hfm_core.transfer.records import Rows
 
 # The property that holds each type of attribute, its width and its NumPy type.
@@ -48,6 +50,8 @@ def write_attribute(mesh: bpy.types.Mesh, name: str, kind: str, domain: str, val
         mesh.attributes.remove(attribute)
         attribute = None
     attribute = attribute or mesh.attributes.new(name, kind, domain)
+    if attribute is None:
+        raise InputError(f'Blender refuses an attribute "{name}" on the mesh "{mesh.name}". Rename it on the source.')
     field, _, dtype = LAYOUTS[kind]
     write(attribute.data, field, values, dtype)
 
@@ -67,6 +71,27 @@ def read_weights(obj: bpy.types.Object) -> Rows:
     return Rows(table[:, 0].astype(int), table[:, 1].astype(int), table[:, 2])
 
 
+def write_weights(obj: bpy.types.Object, old: Rows, new: Rows) -> None:
+    """Change an object's weights from those that `read_weights` gave."""
+    width = len(obj.vertex_groups)
+    gone = ~np.isin(old.row * width + old.column, new.row * width + new.column)
+    for column in np.unique(old.column[gone]).tolist():
+        obj.vertex_groups[column].remove(old.row[gone & (old.column == column)].tolist())
+    adders = [group.add for group in obj.vertex_groups]
+    for row, column, value in zip(*(array.tolist() for array in new), strict=True):
+        adders[column]((row,), value, "REPLACE")
+
+
+def corner_uvs(mesh: bpy.types.Mesh, name: str) -> np.ndarray:
+    """(c, 2) one UV layer."""
+    return read_attribute(mesh.attributes[name])
+
+
+def is_private(name: str) -> bool:
+    """Blender's and HybridFM's own attributes and groups, which are never transferred."""
+    return name.startswith((".", "hfm_"))
+
+
 def group_weights(obj: bpy.types.Object, name: str) -> np.ndarray:
     """(n,) the weights of one vertex group; zeros if the object has none of that name."""
     weights = np.zeros(len(obj.data.vertices))
@@ -75,7 +100,3 @@ def group_weights(obj: bpy.types.Object, name: str) -> np.ndarray:
         chosen = rows.column == obj.vertex_groups[name].index
         weights[rows.row[chosen]] = rows.value[chosen]
     return weights
-
-
-def transformed(points: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    return points @ matrix[:3, :3].T + matrix[:3, 3]

@@ -9,9 +9,10 @@ import numpy as np
 
 from hfm_core import InputError
 from hfm_core.surface.mesh import Mesh
+from hfm_core.transfer.plain import transformed
 from hfm_core.transfer.records import Polygons
 
-from .arrays import group_weights, read, rest_positions, transformed
+from .arrays import group_weights, read, rest_positions
 from .editing import object_mode
 from .placement import Reflection, posed_positions, reflections, world_matrix
 
@@ -146,7 +147,13 @@ class _Shape:
         self.posed = posed_positions(obj) if posed else None
         # Stored maps hold this digest, so what goes into it belongs to their format. Adding 0 turns -0.0 into 0.0.
         digest = hashlib.sha256(bytes(reflection.axis for reflection in self.reflections))
-        for array in (self.rest + 0, read(mesh.vertices, "co", width=3) + 0, self.vertex, self.corners):
+        for array in (
+            self.rest + 0,
+            read(mesh.vertices, "co", width=3) + 0,
+            self.vertex,
+            self.sizes.astype(np.int32),
+            self.corners,
+        ):
             digest.update(array.tobytes())
         self.fingerprint = digest.hexdigest()[:32]
 

@@ -7,6 +7,8 @@ import bpy
 
 from hfm_core import InputError
 
+from .drivers import retarget_drivers
+
 _MADE_HERE = ("objects", "meshes", "armatures", "materials", "images", "node_groups", "actions")
 
 
@@ -42,6 +44,30 @@ def set_mode(obj: bpy.types.Object, mode: str) -> None:
             obj.hide_viewport = disabled
 
 
+@contextmanager
+def edit_mode(obj: bpy.types.Object) -> Iterator[None]:
+    """Edit mode on a new object that is in no collection yet. The user's selection comes back afterwards."""
+    layer, collection = bpy.context.view_layer, bpy.context.scene.collection
+    layer.update()
+    active, selected = layer.objects.active, [other for other in layer.objects if other.select_get()]
+    collection.objects.link(obj)
+    try:
+        for other in selected:  # they would enter Edit mode too
+            other.select_set(False)
+        layer.objects.active = obj
+        set_mode(obj, "EDIT")
+        try:
+            with bpy.context.temp_override(active_object=obj, object=obj, edit_object=obj):
+                yield
+        finally:
+            set_mode(obj, "OBJECT")
+    finally:
+        collection.objects.unlink(obj)
+        layer.objects.active = active
+        for other in selected:
+            other.select_set(True)
+
+
 def check_editable(objects: Sequence[bpy.types.Object]) -> None:
     for obj in objects:
         if obj.library or obj.override_library:
@@ -70,11 +96,11 @@ def transaction(objects: Sequence[bpy.types.Object]) -> Iterator[list[str]]:
         ]
     except BaseException:
         made = {block for kind in _MADE_HERE for block in getattr(bpy.data, kind)} - known
-        names = [(backup.mesh, backup.object.data.name) for backup in backups if not backup.shared]
+        names = [pair for backup in backups if not backup.shared for pair in backup.names]
         spoiled = {backup.restore() for backup in backups}
         bpy.data.batch_remove((made | spoiled) - {backup.mesh for backup in backups})
-        for mesh, name in names:
-            mesh.name = name
+        for block, name in names:
+            block.name = name
         raise
     for backup in backups:
         backup.object.data.update()
@@ -94,6 +120,9 @@ class _Backup:
         self.modifiers = {modifier.name: getattr(modifier, "object", None) for modifier in obj.modifiers}
         self.slots = [(slot.link, slot.material) for slot in obj.material_slots]
         self.mesh = mesh.copy()
+        self.names = [(self.mesh, mesh.name)]
+        if mesh.shape_keys:
+            self.names.append((self.mesh.shape_keys, mesh.shape_keys.name))
         if self.shared:
             obj.data, self.mesh = self.mesh, mesh
 
@@ -103,6 +132,8 @@ class _Backup:
         if not self.shared:
             self.mesh.use_fake_user = spoiled.use_fake_user
             spoiled.user_remap(self.mesh)
+            if spoiled.shape_keys and self.mesh.shape_keys:  # other objects' drivers may read them
+                retarget_drivers({spoiled.shape_keys: self.mesh.shape_keys})
         obj.data = self.mesh
         for modifier in list(obj.modifiers):
             if modifier.name not in self.modifiers:

@@ -17,6 +17,7 @@ from ..child import Job
 from . import stored
 from .character import Character, Objects, mesh_objects, read_character
 from .editing import check_editable, object_mode
+from .landmarks import vertex_pairs
 
 DEFAULTS: dict[str, Any] = {
     "posed": False,
@@ -72,15 +73,16 @@ class Matching:
             self._kept = pair[0].triangles_outside(core.pop("exclude_source"))
             kept = pair[1].triangles_outside(core.pop("exclude_target"))
             if core["landmarks"] is None:
-                core["landmarks"] = _saved_landmarks(*pair)
+                core["landmarks"] = vertex_pairs(*pair)
         if core["landmarks"] is not None and not len(core["landmarks"]):
             core["landmarks"] = None
+        self.options.update(plain_options({"landmarks": core["landmarks"]}))
         if isinstance(core["weights"], str):
             core["weights"] = bpy.path.abspath(core["weights"])
         if isinstance(core["basis"], list):
             core["basis"] = tuple(core["basis"])
         shape = pair[0].mesh if not posed and _is_duplicate(*pair) else pair[1].mesh
-        self._marks = [[(_identity(part.object), part.fingerprint) for part in side.own_parts] for side in pair]
+        self._marks = [[(identity(part.object), part.fingerprint) for part in side.own_parts] for side in pair]
         self._job = Job(
             "match",
             source=checked_mesh(Mesh(pair[0].mesh.vertices, pair[0].mesh.faces[self._kept]), "source"),
@@ -129,30 +131,22 @@ def reusable_map(source: Character, target: Character, options: dict[str, Any]) 
     return found
 
 
-def _saved_landmarks(source: Character, target: Character) -> np.ndarray | None:
-    try:
-        from .landmarks import vertex_pairs
-    except ImportError:
-        return None
-    return vertex_pairs(source, target)
-
-
 def _is_duplicate(source: Character, target: Character) -> bool:
     """A copy of one object is the same shape however it is turned or stretched."""
     marks = [[(part.fingerprint, part.flipped) for part in side.parts] for side in (source, target)]
     return len(source.objects) == 1 and marks[0] == marks[1]
 
 
-def _identity(obj: bpy.types.Object) -> int | str:
+def identity(obj: bpy.types.Object) -> int | str:
     """Outlives renaming and undo, which a reference to the object does not."""
     return getattr(obj, "session_uid", None) or str(obj.name_full)
 
 
 def _unchanged(marks: list[tuple[int | str, str]]) -> Character:
-    present = {_identity(obj): obj for obj in bpy.data.objects}
-    if any(identity not in present for identity, _ in marks):
+    present = {identity(obj): obj for obj in bpy.data.objects}
+    if any(key not in present for key, _ in marks):
         raise InputError("An object was deleted during the match, so nothing was stored. Match again.")
-    character = read_character([present[identity] for identity, _ in marks])
+    character = read_character([present[key] for key, _ in marks])
     for part, (_, mark) in zip(character.own_parts, marks, strict=True):
         if part.fingerprint != mark:
             raise InputError(f'"{part.object.name}" was edited during the match, so nothing was stored. Match again.')

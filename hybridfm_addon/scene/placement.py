@@ -6,7 +6,9 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
-from .arrays import read, transformed
+from hfm_core.transfer.plain import transformed
+
+from .arrays import read
 
 
 class Reflection(NamedTuple):

@@ -6,13 +6,12 @@ from typing import Any
 
 import bpy
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hfm_core import InputError
 from hfm_core.correspondence import Correspondence
+from hfm_core.transfer.plain import transformed
 
-from ..child import call
-from .arrays import read_attribute, rest_positions, transformed, write_attribute
+from .arrays import read_attribute, rest_positions, write_attribute
 from .character import Character, Part
 from .editing import object_mode, transaction
 
@@ -55,26 +54,6 @@ def correspondence(
     source: Character, face: np.ndarray, barycentric: np.ndarray, confidence: np.ndarray, warnings: list[str]
 ) -> Correspondence:
     return Correspondence(face, barycentric, confidence, warnings, source.mesh.faces[face], len(source.mesh.vertices))
-
-
-def adopted(source: Character, target: Character, given: Correspondence | ArrayLike) -> Correspondence:
-    """A map made elsewhere, on the source's triangles. Another program may have split its quads the other way."""
-    count = len(source.mesh.vertices)
-    if isinstance(given, Correspondence):
-        vertex, points = given.vertex, given.pull(source.mesh.vertices)
-        confidence, warnings = given.confidence, list(given.warnings)
-    else:
-        vertex = np.asarray(given)
-        if vertex.ndim != 1 or vertex.dtype.kind not in "iu" or ((vertex < 0) | (vertex >= count)).any():
-            raise InputError(f"The map must list source vertices from 0 to {count - 1}. Is it for another source?")
-        points, confidence, warnings = source.mesh.vertices[vertex], np.ones(len(vertex)), []
-    if len(vertex) != len(target.mesh.vertices):
-        raise InputError(
-            f"The map is for a target of {len(vertex):,} vertices, and this one has {len(target.mesh.vertices):,}. "
-            "Choose the meshes that it was made for."
-        )
-    face, barycentric = call("locate_beside", mesh=source.mesh, vertex=vertex, points=points)
-    return correspondence(source, face, barycentric, confidence, warnings)
 
 
 def store(source: Character, target: Character, found: Correspondence, options: dict[str, Any] | None = None) -> None:

@@ -1,0 +1,90 @@
+"""Cutting the target along the source's seams. The stored map follows, so it stays valid."""
+
+from collections import defaultdict
+
+import bmesh
+import numpy as np
+
+from hfm_core.surface.mesh import interpolate
+from hfm_core.transfer.plain import transformed
+
+from ..child import call
+from ..scene import stored
+from ..scene.character import Part, read_character
+from .pair import Pair, target_factor
+
+
+def cut_along_seams(pair: Pair, layers: list[np.ndarray]) -> None:
+    mapping, before = pair.mapping, pair.target
+    net = call("seam_cuts", mapping=mapping, source=pair.source.polygons, target=before.polygons, layers=layers)
+    cuts = net["cuts"][pair.factor_on("FACE")[net["cuts"][:, 0]] > 0]
+    if not len(cuts):
+        return
+    head = stored.header(before.objects[0])
+    corners = before.mesh.faces[net["triangle"]]
+    places = interpolate(before.mesh.vertices, corners, net["barycentric"])
+    added = {}
+    for part in before.own_parts:
+        own = cuts[(cuts[:, 0] >= part.polygons.start) & (cuts[:, 0] < part.polygons.stop)]
+        added[part.object] = _cut(
+            part, own, net["ends"], net["along"], transformed(places, np.linalg.pinv(part.matrix))
+        )
+
+    pieces = []
+    for part in before.parts:
+        new, own = added[part.object], before.part(part.object)
+        triangle = net["triangle"][new] - own.triangles.start + part.triangles.start
+        barycentric = net["barycentric"][new][:, :: 1 if part.flipped == own.flipped else -1]
+        landing = net["face"][new], net["image"][new]
+        if part.image:
+            landing = call("points_on_source", mapping=mapping, triangle=triangle, barycentric=barycentric)
+        confidence = interpolate(mapping.confidence[:, None], before.mesh.faces[triangle], barycentric)[:, 0]
+        pieces += [[column[part.vertices] for column in mapping[2:]], [*landing, confidence]]
+    face, barycentric, confidence = (np.concatenate(column) for column in zip(*pieces, strict=True))
+    pair.target = read_character(before.objects, "target")
+    pair.found = stored.correspondence(pair.source, face, barycentric, confidence, pair.found.warnings)
+    pair.factor = target_factor(pair.target, pair.options)
+    stored.write(pair.source, pair.target, pair.found, head.options if head else {})
+
+
+def _cut(part: Part, cuts: np.ndarray, ends: np.ndarray, along: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Make one object's cuts. Returns the points that became vertices, in the order in which they follow the old."""
+    if not len(cuts):
+        return np.zeros(0, int)
+    mesh = bmesh.new()
+    try:
+        mesh.from_mesh(part.object.data)
+        old, faces = list(mesh.verts), list(mesh.faces)
+        vertex, new = {}, {}
+        reached: dict[tuple[int, int], tuple[bmesh.types.BMVert, float]] = {}
+        for point in sorted(np.unique(cuts[:, 1:]).tolist(), key=along.__getitem__):
+            low, high = (ends[point] - part.vertices.start).tolist()
+            if low >= 0 and low == high:
+                vertex[point] = old[low]
+            elif low >= 0:
+                start, done = reached.get((low, high), (old[low], 0.0))
+                edge = mesh.edges.get((start, old[high]))
+                vertex[point] = new[point] = bmesh.utils.edge_split(edge, start, (along[point] - done) / (1 - done))[1]
+                reached[low, high] = vertex[point], along[point]
+        nets = defaultdict(list)
+        for polygon, *points in cuts.tolist():
+            face = faces[polygon - part.polygons.start]
+            for point in points:
+                if point not in vertex:
+                    vertex[point] = new[point] = mesh.verts.new(places[point])
+                    vertex[point].copy_from_face_interp(face)
+            if not mesh.edges.get(joined := [vertex[point] for point in points]):
+                nets[face].append(mesh.edges.new(joined))
+        for face, edges in nets.items():
+            bmesh.utils.face_split_edgenet(face, edges)
+            for edge in edges:  # of a loop that touches no side, or of cuts that cross where the map folds
+                if edge.is_wire:
+                    mesh.edges.remove(edge)
+        for point in [point for point in new if not new[point].link_edges]:
+            mesh.verts.remove(new.pop(point))
+        mesh.verts.index_update()
+        mesh.to_mesh(part.object.data)
+        part.object.data.update()
+        return np.array(sorted(new, key=lambda point: new[point].index), int)
+    finally:
+        mesh.free()

@@ -1,0 +1,78 @@
+"""Material slots, and which face has which."""
+
+import bpy
+import numpy as np
+
+from ..child import call
+from ..scene.arrays import read, write
+from ..scene.character import Character, Part
+from .options import Options
+from .pair import MADE, Pair
+
+Slots = list[bpy.types.Material | None]
+
+
+def found(source: Character, options: Options) -> list[bpy.types.Material]:
+    return [material for material in slots_of(source)[0] if material]
+
+
+def move(pair: Pair) -> None:
+    slots, index = slots_of(pair.source)
+    index, changed = index[source_polygons(pair, index)], pair.factor_on("FACE") >= 0.5
+    for part in pair.target.own_parts:
+        assign(pair, part, slots, index[part.polygons], changed[part.polygons])
+
+
+def source_polygons(pair: Pair, labels: np.ndarray) -> np.ndarray:
+    """(p,) the source polygon under each of the target's, going by the label that covers most of it."""
+    sides = {"source": pair.source.polygons, "target": pair.target.polygons}
+    return call("source_polygons", mapping=pair.mapping, **sides, labels=labels)
+
+
+def slots_of(character: Character) -> tuple[Slots, np.ndarray]:
+    """One list of slots for all the objects, and the (p,) slot of each polygon."""
+    slots: Slots = []
+    places = {
+        obj: _merged(slots, [slot.material for slot in obj.material_slots] or [None]) for obj in character.objects
+    }
+    return slots, character.gather(lambda part: places[part.object].take(_indices(part.object), mode="clip"))
+
+
+def assign(pair: Pair, part: Part, slots: Slots, index: np.ndarray, changed: np.ndarray) -> None:
+    """Give the changed polygons of an object their slots. The object's old slots stay only if others need them."""
+    obj = part.object
+    if not changed.any():
+        return
+    pair.replaced += [slot.material for slot in obj.material_slots if slot.material]
+    final: Slots = [] if changed.all() else [slot.material for slot in obj.material_slots] or [None]
+    old = _indices(obj).clip(0, max(len(final) - 1, 0))
+    for slot in range(len(final) - 1, -1, -1):
+        if _is_spent(final[slot], old == slot, changed):
+            del final[slot]
+            old -= old > slot
+    index = np.where(changed, _merged(final, slots)[index], old)
+    obj.data.materials.clear()
+    for material in final:
+        obj.data.materials.append(material)
+    for slot in obj.material_slots:
+        slot.link = "DATA"
+    write(obj.data.polygons, "material_index", index, np.int32)
+
+
+def _is_spent(material: bpy.types.Material | None, faces: np.ndarray, changed: np.ndarray) -> bool:
+    """Whether an earlier bake made the material, and no face keeps it."""
+    return material is not None and MADE in material and not (faces & ~changed).any()
+
+
+def _indices(obj: bpy.types.Object) -> np.ndarray:
+    return read(obj.data.polygons, "material_index", np.int32)
+
+
+def _merged(slots: Slots, more: Slots) -> np.ndarray:
+    """Extend `slots` by the materials that it lacked, and return where each of `more` is in it."""
+    known, places = list(slots), []
+    for material in more:
+        places.append(known.index(material) if material in known else len(slots))
+        if material not in known:
+            slots.append(material)
+    return np.array(places)

@@ -1,0 +1,102 @@
+"""What every kind of transfer works from."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import bpy
+import numpy as np
+
+from hfm_core import InputError
+from hfm_core.correspondence import Correspondence
+from hfm_core.methods.settings import Progress, silent
+from hfm_core.transfer.plain import polygon_factor
+from hfm_core.transfer.records import SurfaceMap
+
+from ..scene import stored
+from ..scene.arrays import group_weights, read
+from ..scene.character import Character, read_character
+from ..scene.matching import DEFAULTS, Matching, reusable_map
+from .options import Options
+
+MADE = "hfm_made"  # a custom property of the data that a transfer creates: the name that it was meant to have
+
+
+@dataclass(eq=False)
+class Pair:
+    """Two characters at rest and the map between them."""
+
+    source: Character
+    target: Character
+    found: Correspondence
+    options: Options
+    factor: np.ndarray  # (n,) how much of the new data each target vertex takes, from the mask and the mix
+    unstored: dict[str, Any] | None  # the options of a match whose map is not on the target yet
+    progress: Progress = silent  # over the kind of data under way
+    notes: list[str] = field(default_factory=list)
+    made: list[bpy.types.ID] = field(default_factory=list)
+    replaced: list[bpy.types.ID] = field(default_factory=list)  # made by an earlier transfer; removed if now unused
+
+    @property
+    def mapping(self) -> SurfaceMap:
+        found = self.found
+        return SurfaceMap(self.source.mesh, self.target.mesh, found.face, found.barycentric, found.confidence)
+
+    def factor_on(self, domain: str) -> np.ndarray:
+        if domain == "FACE":
+            return polygon_factor(self.target.polygons, self.factor)
+        return self.factor[self.target.polygons.vertex] if domain == "CORNER" else self.factor
+
+    def store_map(self) -> None:
+        """Within a transaction."""
+        if self.unstored is not None:
+            stored.write(self.source, self.target, self.found, self.unstored)
+
+    def claim(self, block: bpy.types.ID, name: str) -> Any:
+        """Name new data, and mark it so that the next transfer replaces it rather than piling up copies."""
+        block.name = block[MADE] = name
+        block.use_fake_user = False
+        self.made.append(block)
+        return block
+
+
+def split_options(given: dict[str, Any]) -> tuple[Options, dict[str, Any]]:
+    """Those of the transfer, and those of the match."""
+    names = [option.name for option in fields(Options)]
+    for name in given:
+        if name not in names and name not in DEFAULTS:
+            raise InputError(f'There is no option "{name}". Choose from {", ".join([*names, *DEFAULTS])}.')
+    own = {name: value for name, value in given.items() if name in names}
+    return Options(**own), {name: value for name, value in given.items() if name not in own}
+
+
+def matched_pair(
+    source: Character, targets: list[bpy.types.Object], options: Options, matching: dict[str, Any], progress: Progress
+) -> Pair:
+    """With the stored map if that is valid, else with a new one. Nothing in the scene is changed."""
+    target = read_character(targets, "target")
+    factor = target_factor(target, options)
+    if found := reusable_map(source, target, matching):
+        return Pair(source, target, found, options, factor, None)
+    job = Matching(source.objects, targets, **matching)
+    found = job.result(progress)[2]
+    return Pair(source, target, found, options, factor, job.options, notes=list(found.warnings))
+
+
+def target_factor(target: Character, options: Options) -> np.ndarray:
+    factor, name = np.full(len(target.mesh.vertices), options.mix), target.objects[0].name
+    if options.mask:
+        if not any(options.mask in obj.vertex_groups for obj in target.objects):
+            raise InputError(f'"{name}" has no vertex group "{options.mask}". Choose one of its groups as the mask.')
+        mask = target.gather(lambda part: group_weights(part.object, options.mask))
+        factor *= 1 - mask if options.invert_mask else mask
+    if options.only_selected:
+        selected = target.gather(lambda part: read(part.object.data.vertices, "select", np.bool_))
+        if not selected.any():
+            raise InputError(f'No vertex of "{name}" is selected. Select some in Edit mode, or turn off Only Selected.')
+        factor *= selected
+    return factor
+
+
+def portion(progress: Progress, index: int, count: int) -> Progress:
+    """The callback for one of several equal steps."""
+    return lambda fraction, stage: progress((index + fraction) / count, stage)

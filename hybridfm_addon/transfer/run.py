@@ -1,0 +1,101 @@
+"""A whole transfer: check, match, then change everything or nothing."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import bpy
+
+from hfm_core import InputError
+from hfm_core.methods.settings import Progress
+
+from ..scene.character import Character, Objects, read_character
+from ..scene.editing import check_editable, object_mode, transaction
+from ..scene.matching import checked_pair
+from . import armature, attributes, materials, shape_keys, textures, uv, weights
+from .options import Options, checked_kinds
+from .pair import MADE, Pair, matched_pair, portion, split_options
+
+# In the order of work: UVs may cut the mesh, textures bake into them, and drivers need the new rig.
+_KINDS = {
+    "UV": ("UV maps", uv.found, uv.move),
+    "MATERIALS": ("materials", materials.found, materials.move),
+    "TEXTURES": ("image textures", textures.found, textures.move),
+    "COLORS": ("colour attributes", attributes.found_colours, attributes.move_colours),
+    "ATTRIBUTES": ("attributes", attributes.found, attributes.move),
+    "WEIGHTS": ("vertex groups", weights.found, weights.move),
+    "ARMATURE": ("armature", armature.found, armature.move),
+    "SHAPE_KEYS": ("shape keys", shape_keys.found, shape_keys.move),
+}
+
+
+def run_transfer(
+    source: Objects, target: Any, data: str | Iterable[str], given: dict[str, Any], progress: Progress
+) -> list[str]:
+    asked = checked_kinds(data)
+    options, matching = split_options(given)
+    sources, targets = _characters(source, target)
+    objects = [obj for character in targets for obj in character]
+    check_editable(objects)
+    with object_mode():
+        character = read_character(sources, "source")
+        kinds, notes = _present(character, asked, options)
+        pairs = [
+            matched_pair(character, each, options, matching, portion(progress, index, 2 * len(targets)))
+            for index, each in enumerate(targets)
+        ]
+        with transaction(objects) as copied:
+            for index, pair in enumerate(pairs):
+                pair.store_map()
+                for step, kind in enumerate(kinds):
+                    noun, _, move = _KINDS[kind]
+                    pair.progress = portion(portion(progress, len(pairs) + index, 2 * len(pairs)), step, len(kinds))
+                    pair.progress(0, f"Transferring {noun}")
+                    move(pair)
+        _tidy(pairs)
+        bpy.context.view_layer.update()
+    progress(1, "Done")
+    return list(dict.fromkeys([*notes, *copied, *(note for pair in pairs for note in pair.notes)]))
+
+
+def _characters(source: Objects, target: Any) -> tuple[list[bpy.types.Object], list[list[bpy.types.Object]]]:
+    """The source's objects, and those of each target."""
+
+    def is_list(value: Any) -> bool:
+        return isinstance(value, Iterable) and not isinstance(value, str | bpy.types.ID)
+
+    source, target = (list(each) if is_list(each) else [each] for each in (source, target))  # type: ignore[arg-type]
+    checked = [checked_pair(source, each) for each in (target if any(map(is_list, target)) else [target])]
+    objects = [obj for _, character in checked for obj in character]
+    if len(set(objects)) < len(objects):
+        raise InputError("An object is part of two targets. List each object once.")
+    return checked[0][0], [character for _, character in checked]
+
+
+def _present(source: Character, asked: list[str], options: Options) -> tuple[list[str], list[str]]:
+    """The kinds to move, and a sentence for those that the source lacks."""
+    kinds = [kind for kind, (_, found, _) in _KINDS.items() if kind in asked and found(source, options)]
+    lacking = " or ".join(_KINDS[kind][0] for kind in asked if kind not in kinds)
+    sentence = f'The source "{source.objects[0].name}" has no {lacking} to transfer.'
+    if not kinds:
+        raise InputError(f"{sentence} Choose other data, or swap source and target.")
+    if "TEXTURES" in kinds and "MATERIALS" in kinds:
+        kinds.remove("MATERIALS")  # baking brings the slots too
+    return kinds, [sentence] if lacking else []
+
+
+def _tidy(pairs: list[Pair]) -> None:
+    """Remove what an earlier transfer made and this one replaced, and give the new data its names."""
+    left = {block for pair in pairs for block in pair.replaced if MADE in block and not block.library}
+    while unused := {block for block in left if _is_unused(block)}:
+        left -= unused
+        bpy.data.batch_remove(unused)
+    for pair in pairs:
+        for block in pair.made:
+            block.name = block[MADE]
+
+
+def _is_unused(block: bpy.types.ID) -> bool:
+    if not isinstance(block, bpy.types.Object):
+        return not block.users
+    users = bpy.data.user_map(subset=[block])[block] - {block, block.data}
+    return all(isinstance(user, bpy.types.Collection | bpy.types.Scene) for user in users)

@@ -1,0 +1,122 @@
+"""Shape keys, with their settings and drivers."""
+
+import bpy
+import numpy as np
+
+from hfm_core.transfer.plain import mixed, moved_offsets
+
+from ..child import call
+from ..scene.arrays import read, rest_positions, write
+from ..scene.character import Character, Part
+from ..scene.drivers import retarget
+from .options import Options, chosen_names
+from .pair import Pair
+from .weights import copy_groups, group_names, rigs_of
+
+
+def found(source: Character, options: Options) -> list[str]:
+    keys = _keys(source)
+    names = chosen_names(options.shape_keys, keys, "shape key")
+    if options.shape_keys == "ACTIVE":
+        active = [obj.active_shape_key.name for obj in source.objects if obj.active_shape_key]
+        names = [name for name in names if name in active]
+    for name in names:  # grows, since a key means nothing without the one that it is relative to
+        if (base := keys[name].relative_key.name) in keys and base not in names:
+            names.append(base)
+    return [name for name in keys if name in names]
+
+
+def move(pair: Pair) -> None:
+    keys = {name: key for name, key in _keys(pair.source).items() if name in found(pair.source, pair.options)}
+    mapping = pair.mapping
+    frames = call("offset_frames", mapping=mapping)
+    available = group_names(pair.source)
+    copy_groups(pair, list(dict.fromkeys(key.vertex_group for key in keys.values() if key.vertex_group in available)))
+    rest = {obj: rest_positions(obj.data) for obj in pair.source.objects + pair.target.objects}
+    copies = {obj: _blocks(obj, keys) for obj in pair.target.objects}
+    for done, name in enumerate(keys):
+        pair.progress(done / len(keys), "Transferring shape keys")
+        offsets = np.concatenate([_offsets(part, name, rest[part.object]) for part in pair.source.parts])
+        offsets = moved_offsets(mapping, frames, offsets)
+        for part in pair.target.own_parts:
+            points = copies[part.object][name].data
+            new = rest[part.object] + offsets[part.vertices] @ np.linalg.pinv(part.matrix[:3, :3]).T
+            write(points, "co", mixed(read(points, "co", width=3), new, pair.factor[part.vertices]))
+    for obj, blocks in copies.items():
+        for name, key in keys.items():
+            _copy_settings(key, blocks[name], blocks.get(key.relative_key.name, obj.data.shape_keys.reference_key))
+        if pair.options.drivers:
+            _copy_animation(pair, obj, [(key, blocks[name]) for name, key in keys.items()])
+
+
+def key_named(obj: bpy.types.Object, name: str) -> bpy.types.ShapeKey:
+    """An object's key of that name, made at rest and at 0 if there was none. Never its basis."""
+    if not obj.data.shape_keys:
+        obj.shape_key_add(name="Rest" if name == "Basis" else "Basis", from_mix=False)
+    keys = obj.data.shape_keys
+    if name == keys.reference_key.name:
+        name += " (transferred)"
+    if name not in keys.key_blocks:
+        key = obj.shape_key_add(name=name, from_mix=False)
+        key.value = 0
+        write(key.data, "co", rest_positions(obj.data))
+    return keys.key_blocks[name]
+
+
+def _keys(character: Character) -> dict[str, bpy.types.ShapeKey]:
+    """Keys of one name on several objects are one key, with the settings of the first."""
+    keys: dict[str, bpy.types.ShapeKey] = {}
+    for obj in character.objects:
+        for key in obj.data.shape_keys.key_blocks[1:] if obj.data.shape_keys else ():
+            keys.setdefault(key.name, key)
+    return keys
+
+
+def _blocks(obj: bpy.types.Object, keys: dict[str, bpy.types.ShapeKey]) -> dict[str, bpy.types.ShapeKey]:
+    theirs = next(iter(keys.values())).id_data
+    if not obj.data.shape_keys:
+        obj.shape_key_add(name=theirs.reference_key.name, from_mix=False)
+        obj.data.shape_keys.use_relative = theirs.use_relative
+    return {name: key_named(obj, name) for name in keys}
+
+
+def _offsets(part: Part, name: str, rest: np.ndarray) -> np.ndarray:
+    """(n, 3) in the world. They are read from the key itself, so the sliders' values do not matter."""
+    keys = part.object.data.shape_keys
+    if not keys or name not in keys.key_blocks:
+        return np.zeros(rest.shape)
+    return (read(keys.key_blocks[name].data, "co", width=3) - rest) @ part.matrix[:3, :3].T
+
+
+def _copy_settings(key: bpy.types.ShapeKey, copy: bpy.types.ShapeKey, base: bpy.types.ShapeKey) -> None:
+    copy.relative_key = base
+    # Blender keeps the minimum below the maximum, so the first may take only after the second.
+    for name in ("slider_min", "slider_max", "slider_min", "vertex_group", "interpolation", "mute"):
+        setattr(copy, name, getattr(key, name))
+
+
+def _copy_animation(pair: Pair, obj: bpy.types.Object, keys: list[tuple[bpy.types.ShapeKey, ...]]) -> None:
+    ours, swaps = obj.data.shape_keys, {}
+    for other in pair.source.objects:
+        swaps |= {other: obj, other.data: obj.data, other.data.shape_keys: ours}
+    swaps.pop(None, None)
+    for rig in rigs_of(pair.target)[:1]:
+        for other in rigs_of(pair.source):
+            swaps |= {other: rig, other.data: rig.data}
+    for key, copy in keys:
+        theirs, prefix = key.id_data.animation_data, key.path_from_id() + "."
+        if not theirs:
+            continue
+        animation = ours.animation_data or ours.animation_data_create()
+        for curve in theirs.drivers:
+            if curve.data_path.startswith(prefix):
+                path = f"{copy.path_from_id()}.{curve.data_path.removeprefix(prefix)}"
+                if old := animation.drivers.find(path):
+                    animation.drivers.remove(old)
+                new = animation.drivers.from_existing(src_driver=curve)
+                new.data_path = path
+                retarget(new.driver, swaps)
+        if theirs.action and not animation.action:
+            animation.action = theirs.action
+            if hasattr(animation, "action_slot"):
+                animation.action_slot = theirs.action_slot

@@ -1,0 +1,93 @@
+"""UV maps, and the seams that they imply."""
+
+import bpy
+import numpy as np
+
+from hfm_core import InputError
+from hfm_core.transfer.plain import mixed, parted_edges
+
+from ..child import call
+from ..scene.arrays import corner_uvs, is_private, read, write, write_attribute
+from ..scene.character import Character, Part
+from .cutting import cut_along_seams
+from .options import Options, chosen_names
+from .pair import Pair
+
+
+def found(source: Character, options: Options) -> list[str]:
+    layers = [obj.data.uv_layers for obj in source.objects]
+    if options.uv_layers == "ACTIVE":
+        return [each.active.name for each in layers if each.active][:1]
+    names = [layer.name for each in layers for layer in each if not is_private(layer.name)]
+    return chosen_names(options.uv_layers, names, "UV map")
+
+
+def move(pair: Pair) -> None:
+    names = found(pair.source, pair.options)
+    layers = [character_uvs(pair.source, name, pair.options.uv_layers == "ACTIVE") for name in names]
+    if pair.options.cut_seams:
+        cut_along_seams(pair, layers)
+    polygons = pair.target.polygons
+    sides = {"source": pair.source.polygons, "target": polygons}
+    moved = call("corner_values", mapping=pair.mapping, **sides, layers=layers, blend=[True] * len(layers))
+    factor = pair.factor_on("FACE")[polygons.polygon]
+    following = polygons.following()
+    theirs = next(obj.data for obj in pair.source.objects if obj.data.uv_layers)
+    active, rendered = (
+        name if name in names else names[0] for name in (theirs.uv_layers.active.name, render_uv(theirs))
+    )
+    for part in pair.target.own_parts:
+        mesh, share = part.object.data, factor[part.corners]
+        for name, values in zip(names, moved, strict=True):
+            if name in mesh.uv_layers:
+                values = mixed(corner_uvs(mesh, name), values[part.corners], share)
+            else:
+                values = mixed(corner_uvs(mesh, new_layer(part.object, name)), values[part.corners], np.ceil(share))
+            write_attribute(mesh, name, "FLOAT2", "CORNER", values)
+        mesh.uv_layers.active = mesh.uv_layers[active]
+        if share.all():  # else the faces left out still need the layer that they rendered with
+            mesh.uv_layers[rendered].active_render = True
+        if pair.options.mark_seams:
+            _mark_seams(mesh, polygons.vertex[part.corners], following[part.corners] - part.corners.start, share > 0)
+
+
+def render_uv(mesh: bpy.types.Mesh) -> str:
+    """The name of the layer that textures use by default; empty if there is none."""
+    return next((str(layer.name) for layer in mesh.uv_layers if layer.active_render), "")
+
+
+def new_layer(obj: bpy.types.Object, name: str) -> str:
+    if name in obj.data.attributes or name in obj.vertex_groups:
+        raise InputError(f'"{obj.name}" has other data called "{name}", the name of the new UV map. Rename that.')
+    if obj.data.uv_layers.new(name=name, do_init=bool(obj.data.uv_layers)) is None:
+        raise InputError(f'"{obj.name}" has no room for the UV map "{name}": Blender allows eight. Delete one.')
+    return name
+
+
+def character_uvs(character: Character, name: str, active: bool = False) -> np.ndarray:
+    """(c, 2) a layer of all the parts. One that has no layer of the name gives the layer it renders with."""
+
+    def of_part(part: Part) -> np.ndarray:
+        mesh = part.object.data
+        if not mesh.uv_layers:
+            return np.zeros((part.count("CORNER"), 2), np.float32)
+        uv = corner_uvs(
+            mesh, mesh.uv_layers.active.name if active else name if name in mesh.uv_layers else render_uv(mesh)
+        )
+        for modifier in (reflection.modifier for reflection in part.reflections):
+            for axis, letter in enumerate("uv"):
+                if getattr(modifier, f"use_mirror_{letter}"):
+                    tile = np.floor(uv[:, axis]) if modifier.use_mirror_udim else 0
+                    uv[:, axis] = 2 * tile + 1 - uv[:, axis] + getattr(modifier, f"mirror_offset_{letter}")
+                uv[:, axis] += getattr(modifier, f"offset_{letter}")
+        return uv
+
+    return character.gather(of_part)
+
+
+def _mark_seams(mesh: bpy.types.Mesh, vertex: np.ndarray, following: np.ndarray, changed: np.ndarray) -> None:
+    edge, flags = read(mesh.loops, "edge_index", np.int32), read(mesh.edges, "use_seam", np.bool_)
+    parted = np.zeros_like(flags)
+    parted[parted_edges(vertex, following, edge, corner_uvs(mesh, mesh.uv_layers.active.name))] = True
+    flags[edge[changed]] = parted[edge[changed]]
+    write(mesh.edges, "use_seam", flags, np.bool_)

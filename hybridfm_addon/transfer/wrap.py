@@ -1,0 +1,73 @@
+"""Wrap: the source's topology in the target's shape."""
+
+from typing import Any
+
+import bpy
+import numpy as np
+from mathutils import Matrix
+
+from hfm_core.methods.settings import Progress
+from hfm_core.transfer.plain import mixed, transformed
+
+from ..child import call
+from ..scene import stored
+from ..scene.arrays import read, rest_positions, write
+from ..scene.character import Objects, read_character
+from ..scene.editing import object_mode, transaction
+from ..scene.matching import checked_pair
+from ..scene.placement import world_matrix
+from .pair import Pair, matched_pair, split_options
+from .shape_keys import key_named
+
+
+def run_wrap(
+    source: Objects, target: Objects, as_shape_key: bool, given: dict[str, Any], progress: Progress
+) -> list[bpy.types.Object]:
+    options, matching = split_options(given)
+    sources, targets = checked_pair(source, target)
+    with object_mode():
+        pair = matched_pair(read_character(sources, "source"), targets, options, matching, progress)
+        points, factor, rotation = call("wrap", mapping=pair.mapping, factor=pair.factor)
+        # The source, set down at the target's origin and turned as the target is, but at its own size.
+        move = np.eye(4)
+        move[:3, :3] = rotation
+        move[:3, 3] = np.array(world_matrix(targets[0]).translation) - rotation @ pair.source.parts[0].matrix[:3, 3]
+        # A linked target can still be wrapped onto; it just cannot keep the map.
+        keepers = (
+            [] if pair.unstored is None or any(obj.library or obj.override_library for obj in targets) else targets
+        )
+        results = []
+        with transaction(keepers + (sources if as_shape_key else [])):
+            if keepers:
+                pair.store_map()
+            for part in pair.source.own_parts:
+                matrix, rest = move @ part.matrix, rest_positions(part.object.data)
+                shape = mixed(rest, transformed(points[part.vertices], np.linalg.pinv(matrix)), factor[part.vertices])
+                if as_shape_key:
+                    write(key_named(part.object, targets[0].name).data, "co", shape)
+                results.append(part.object if as_shape_key else _new_object(pair, part.object, shape, matrix))
+        bpy.context.view_layer.update()
+    return results
+
+
+def _new_object(pair: Pair, source: bpy.types.Object, shape: np.ndarray, matrix: np.ndarray) -> bpy.types.Object:
+    """A copy with the source's UVs, materials, groups and keys, but not its rig or animation, which would not fit."""
+    obj, target = source.copy(), pair.target.objects[0]
+    obj.data = source.data.copy()
+    obj.name = obj.data.name = f"{source.name} on {target.name}"
+    obj.animation_data_clear()
+    obj.constraints.clear()
+    for modifier in [modifier for modifier in obj.modifiers if modifier.type == "ARMATURE"]:
+        obj.modifiers.remove(modifier)
+    for name in [name for name in obj.keys() if name.startswith("hfm_")]:  # noqa: SIM118 - not a dict
+        del obj[name]
+    stored.clear(obj)
+    obj.parent, obj.matrix_basis, obj.hide_viewport = None, Matrix(matrix), False
+    shape = transformed(shape, np.linalg.pinv(np.array(obj.matrix_basis, float)) @ matrix)  # an object holds no shear
+    change = shape - rest_positions(obj.data)
+    for key in obj.data.shape_keys.key_blocks if obj.data.shape_keys else ():
+        write(key.data, "co", read(key.data, "co", width=3) + change)
+    write(obj.data.vertices, "co", shape)
+    obj.data.update()
+    bpy.context.collection.objects.link(obj)
+    return obj
