@@ -17,6 +17,10 @@ _INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
 _NUMBER = re.compile(r"[-+\u2212]?\d[\d.,' ]*(?:[eE][-+]?\d+)?")
 _WHOLE = re.compile(r"\+?\d+(?:[.,]\d*)?(?:[eE]\+?\d+)?")
 _THOUSANDS = re.compile(r"\+?[1-9]\d{0,2}[.,]\d{3}")
+# "#" may also head a column of row numbers, or begin a spreadsheet's error value.
+_COMMENT = re.compile(r"(^|\s)(#(?![,;\t]\w+[,;\t]|N/A|[A-Z/0]+[!?])|//|%).*")
+_SECOND_WORD = re.compile(r" (vertex|vert|index|id)\b", re.IGNORECASE)  # of a heading such as "source vertex"
+_LONGEST_LINE = 10_000
 _SIDES = (re.compile("source|src|^from$"), re.compile("target|tgt|trg|dst|dest|^to$"))
 
 
@@ -49,61 +53,76 @@ def read_landmarks(path: FilePath, first: int = 0) -> np.ndarray:
     A header that names a source and a target column picks them out of any others. Without one, each line has two
     numbers, source first, and may have a label.
     """
-
-    def refuse(line: Line, cause: str, cure: str) -> InputError:
-        return InputError(f"Line {line.number} of the landmark file {path}, {excerpt(line.text)}, {cause}. {cure}.")
-
     rows = _rows(read_lines(path, "landmark file"))
-    start = next((row for row, (_, cells) in enumerate(rows) if _numeric(cells)), None)
-    if start is None:
+    # Titles and headers end at the first line with two numbers, or with one if no header of ours comes after it.
+    start = next((row for row, (line, _) in enumerate(rows) if len(_loose_numbers(line)) > 1), len(rows))
+    above = next((row for row in reversed(range(start)) if _named(rows[row][1])), None)
+    if above is None:
+        start = next((row for row, (_, cells) in enumerate(rows[:start]) if _numeric(cells)), start)
+    header = [] if above is None else rows[above][1]
+
+    pairs = []
+    for line, cells in rows[start if above is None else above + 1 :]:
+        if cells == header or _is_comment(line):
+            continue
+        try:
+            pairs.append([_index(cell, first) for cell in _pair(cells, header)])
+        except ValueError as error:
+            raise InputError(
+                f"Line {line.number} of the landmark file {path}, {excerpt(line.text)}, {error}."
+            ) from None
+    if not pairs:
         raise InputError(
             f"The landmark file {path} has no pairs. Give a source and a target vertex on each line, as in 12,34."
         )
-    # A title may hold a number; a header right below it settles that it is one.
-    header = next((row for row in reversed(range(min(start + 3, len(rows) - 1))) if _named(rows[row][1])), None)
-    if header is not None and not any(len(_numeric(cells)) > 1 for _, cells in rows[:header]):
-        columns, rows = _named(rows[header][1]), rows[header + 1 :]
-    else:
-        columns, rows = _numeric(rows[start][1]), rows[start:]
-        header = None
+    return np.array(pairs, np.int64)
 
-    pairs = []
-    for line, cells in rows:
-        if line.text.lstrip().startswith("#") or (header is not None and _named(cells) == columns):
-            continue
-        if header is None and (len(columns) != 2 or _numeric(cells) != columns):
-            cure = 'Give two vertex indices a line, or add a header that names the "source" and "target" columns'
-            raise refuse(line, "is not a pair like the others" if len(columns) == 2 else "is not a pair", cure)
-        try:
-            pair = [_index(cells[column] if column < len(cells) else "") - first for column in columns]
-        except ValueError as error:
-            raise refuse(line, str(error), "Write vertex indices as plain whole numbers") from None
-        if min(pair) < 0:
-            raise refuse(line, f"has vertex 0, but its vertices count from {first}", "Read it as counting from 0")
-        pairs.append(pair)
-    return np.array(pairs, np.int64).reshape(-1, 2)
+
+def _pair(cells: list[str], header: list[str]) -> list[str]:
+    if not header:
+        if len(columns := _numeric(cells)) != 2:
+            raise ValueError(
+                'is not a pair. Give two vertex indices a line, or add a header that names the "source" and "target" '
+                "columns"
+            )
+    elif _numeric(cells[len(header) :]):
+        raise ValueError("has more cells than the header. Write vertex indices without a mark for thousands")
+    else:
+        columns = _named(header)
+    return [cells[column] if column < len(cells) else "" for column in columns]
 
 
 def _rows(lines: list[Line]) -> list[tuple[Line, list[str]]]:
     """The lines that have any content, cut into cells. Of comments, only one that reads as a header stays."""
-    bodies = [_ARROW.sub(" ", re.sub(r"(^|\s)(#|//|%).*", "", line.text)) for line in lines]
-    with_digits = [body for body in bodies if re.search(r"\d", body)][-20:]
-    separator = max(_SEPARATORS, key=lambda mark: sum(len(_numeric(_cells(body, mark))) > 1 for body in with_digits))
+    bodies = [_ARROW.sub(" ", _COMMENT.sub("", line.text)) for line in lines]
+    filled = [body for body in bodies if re.search(r"\w", body)]
+
+    def fit(mark: str) -> int:
+        cut = [_cells(body, mark) for body in filled[:5] + filled[-20:]]
+        return sum(len(_numeric(cells)) > 1 or bool(_named(cells)) for cells in cut)
+
+    separator = max(_SEPARATORS, key=fit)
     rows = []
     for line, body in zip(lines, bodies, strict=True):
-        cells = _cells(body, separator)
-        if not any(cells):
-            cells = _cells(line.text.lstrip().removeprefix("#"), separator)
-            if not (len(cells) == 2 and _named(cells)):
-                continue
-        rows.append((line, cells))
+        cells = _cells(line.text.lstrip().lstrip("#%/") if _is_comment(line) else body, separator)
+        if any(cells) and (not _is_comment(line) or (len(cells) == 2 and _named(cells))):
+            rows.append((line, cells))
     return rows
 
 
+def _is_comment(line: Line) -> bool:
+    return bool(_COMMENT.match(line.text.lstrip()))
+
+
+def _loose_numbers(line: Line) -> list[str]:
+    """The numbers that stand alone in a line, whatever separates them."""
+    return [word for word in re.split(r"[\s,;|:>\"'()\[\]]+", line.text) if _NUMBER.fullmatch(word)]
+
+
 def _cells(text: str, separator: str) -> list[str]:
-    text = text[:10_000].strip("[]() ")
+    text = text[:_LONGEST_LINE].strip("[]() ")
     if separator == " ":
-        text = " ".join(text.split())
+        text = _SECOND_WORD.sub(r"_\1", " ".join(text.split()))
     cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
     return [" ".join(cell.split()).strip("\"'[]() \u201c\u201d") for cell in cells]
 
@@ -120,12 +139,15 @@ def _named(cells: list[str]) -> list[int]:
     return [columns[0] for columns in found]
 
 
-def _index(cell: str) -> int:
+def _index(cell: str, first: int) -> int:
+    cure = "Write vertex indices as plain whole numbers"
     if not cell:
-        raise ValueError("lacks a vertex")
+        raise ValueError("lacks a vertex. Fill it in, or delete the line")
     if _THOUSANDS.fullmatch(cell):
-        raise ValueError(f"has {excerpt(cell)}, whose mark may be for thousands or for decimals")
+        raise ValueError(f"has {excerpt(cell)}, whose mark may be for thousands or for decimals. {cure}")
     value = float(cell.replace(",", ".")) if _WHOLE.fullmatch(cell) else -1.0
     if not (0 <= value < 2**53 and value.is_integer()):
-        raise ValueError(f"has {excerpt(cell)}, which is not a vertex index")
-    return int(value)
+        raise ValueError(f"has {excerpt(cell)}, which is not a vertex index. {cure}")
+    if value < first:
+        raise ValueError(f"has vertex 0, but its vertices are to count from {first}. Read it as counting from 0")
+    return int(value) - first

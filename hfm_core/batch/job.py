@@ -90,7 +90,8 @@ def match_target(shared: _Shared, own: _Own) -> Correspondence | str:
         with tempfile.TemporaryDirectory() as folder:
             copy = Path(folder, Path(options["weights"]).name)
             copy.write_bytes(weights)
-            return match_files(source, target, landmarks=landmarks, **options | {"weights": copy})
+            options = options | {"weights": copy}
+            return match_files(source, target, landmarks=landmarks, **options)
     except Exception as error:  # whatever one mesh sets off, the hundreds after it still get their turn
         return _explained(error)
 

@@ -22,7 +22,6 @@ from ..errors import InputError
 
 LOST = "Its worker died, most likely for lack of memory. Decimate the mesh, or run fewer jobs at once."
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "IGL_NUM_THREADS")
-_CONNECT_SECONDS = 10
 _NO_WORKER_SECONDS = 600
 
 Work = Callable[[Any, Any], Any]  # (what all tasks share, the task's own argument) -> result
@@ -110,7 +109,7 @@ def on_cluster(work: Work, shared: Any, tasks: Tasks, address: str) -> Results:
     import distributed
 
     try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = distributed.Client(address)
     except (OSError, ValueError):
         raise InputError(f"No Dask scheduler answers at {address}. Check the address, and that it runs.") from None
     stopped = InputError(f"The Dask cluster at {address} stopped working. Restart it and run the same command again.")

@@ -82,7 +82,7 @@ def points(lines: Sequence[str]) -> np.ndarray:
     """(lines, 3) the first three numbers of each line; colours or normals may follow them."""
     rows = number_rows(lines)
     if (rows.lengths < 3).any():
-        line = lines[rows.lengths.argmin()]
+        line = lines[int(rows.lengths.argmin())]
         raise Unreadable(f"the vertex {excerpt(line)} lacks a coordinate, so the file is truncated or damaged")
     return rows.values[rows.starts[:, None] + np.arange(3)]
 
