@@ -22,7 +22,7 @@ Colors = np.ndarray  # (n, 3) as displayed, 0 to 1
 def matching_colors(source: Character, found: Correspondence) -> tuple[Colors, Colors]:
     """A colour for each place of the source, and the same colour where the target lands on that place."""
     offsets, sides = _in_box(source)
-    colors = 0.5 + 0.5 * np.sin(np.pi * (offsets / sides - 0.5))[:, [0, 2, 1]] * (1, 1, 0.8)
+    colors = 0.6 + 0.4 * np.tanh((offsets / sides - 0.5) * (6, 4, 3))[:, [0, 2, 1]]  # steepest from left to right
     return colors, found.pull(colors)
 
 
@@ -54,7 +54,7 @@ def function_colors(values: np.ndarray) -> Colors:
 def verdict(confidence: np.ndarray) -> tuple[str, str]:
     """A grade, "GOOD", "FAIR" or "POOR", and a sentence."""
     share = float(np.mean(confidence < DOUBTFUL))
-    amount = f"{share:.0%}" if share >= 0.01 or not share else "Under 1%"
+    amount = f"{share:.0%}" if share >= 0.01 else "Under 1%" if share else "None"
     if share <= 0.1:
         return "GOOD", f"Good match. {amount} of the vertices are doubtful."
     if share <= 0.35:

@@ -56,7 +56,7 @@ class HYBRIDFM_OT_download(Waiting):
     def steps(self, in_window: bool) -> Steps:
         job = Job("download", name=self.checkpoint, folder=folder(), base_url=published.BASE_URL)
         yield job
-        self.report({"INFO"}, f"Saved {job.wait()}. Choose it beside Weights, under Advanced in the sidebar")
+        self.report({"INFO"}, f"Saved {job.wait()}. Choose it beside Model, under Advanced in the sidebar")
 
 
 class HYBRIDFM_OT_offer_download(bpy.types.Operator):

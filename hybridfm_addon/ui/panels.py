@@ -144,7 +144,8 @@ class HYBRIDFM_PT_advanced(Sidebar):
         row.prop(settings, "weights")
         row.menu("HYBRIDFM_MT_checkpoints", text="", icon="DOWNARROW_HLT")
         column = layout.column(align=True)
-        column.prop(settings, "basis", index=0, text="Laplace Basis")
+        column.label(text="Basis (0 and 0: automatic)")
+        column.prop(settings, "basis", index=0, text="Laplace")
         column.prop(settings, "basis", index=1, text="Elastic")
         for name in ("adapt", "device", "polish", "up", "posed"):
             layout.prop(settings, name)
@@ -158,9 +159,9 @@ class HYBRIDFM_PT_advanced(Sidebar):
             button(row, "preview", text="", icon="X").mode = "NONE"
         else:
             layout.operator("hybridfm.show_basis")
-        row = layout.row(align=True)
-        button(row, "import_map", no_pair(context), text="Import", icon="IMPORT")
-        button(row, "export_map", no_map(context), text="Export", icon="EXPORT")
+        column = layout.column(align=True)
+        button(column, "import_map", no_pair(context), icon="IMPORT")
+        button(column, "export_map", no_map(context), icon="EXPORT")
 
 
 class HYBRIDFM_MT_transfer(bpy.types.Menu):

@@ -82,7 +82,10 @@ class MatchOptions:
     exclude_target: plain(StringProperty, "Target", "A vertex group of the target that the source lacks, like a tail")
     method: plain(EnumProperty, "Method", "How the match is found", items=_METHODS)
     weights: plain(
-        StringProperty, "Weights", "A trained model's file. Leave empty for the built-in one", subtype="FILE_PATH"
+        StringProperty,
+        "Model",
+        "The weight file of a trained model. Leave empty for the built-in one",
+        subtype="FILE_PATH",
     )
     basis: plain(
         IntVectorProperty,

@@ -9,7 +9,7 @@ from ..transfer.options import Options
 from . import status
 from .pair import Meshes
 from .properties import KINDS
-from .widgets import Sidebar, button, group_field, labelled, no_pair, paragraph
+from .widgets import Sidebar, button, group_field, no_pair, paragraph
 
 _BUILT_IN = ("position", "material_index", "sharp_face")
 
@@ -31,9 +31,10 @@ class HYBRIDFM_PT_transfer(Sidebar):
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, settings = self.layout, context.scene.hybridfm
-        grid = layout.grid_flow(row_major=True, columns=2)
-        for kind in KINDS:
-            grid.prop(settings, f"use_{kind.lower()}")
+        split = layout.split(factor=0.54, align=True)
+        columns = split.column(), split.column()
+        for index, kind in enumerate(KINDS):
+            columns[index % 2].prop(settings, f"use_{kind.lower()}")
         row = layout.row()
         row.scale_y = 1.5
         problem = no_pair(context) or ("" if settings.data else "Choose what to transfer above.")
@@ -53,15 +54,16 @@ class HYBRIDFM_PT_options(Sidebar):
             options = [option for option in fields(Options) if option.metadata["kind"] == kind]
             if not options:
                 continue
-            layout = labelled(self.layout.box().column() if kind else self.layout.column())
+            layout = self.layout.box().column() if kind else self.layout.column()
             if kind:
                 layout.label(text=KINDS[kind][0])
             for option in options:
                 if option.name == "mask":
                     group_field(layout, settings, "mask", target)
                 else:
-                    layout.use_property_split = not isinstance(option.default, bool)
-                    layout.prop(settings, option.name)
+                    layout.prop(
+                        settings, option.name, text="" if option.metadata.get("names") else option.metadata["label"]
+                    )
                 if option.metadata.get("names") and getattr(settings, option.name) == "CHOSEN":
                     _draw_names(layout, option.name, getattr(settings, f"{option.name}_chosen").keys(), source)
 

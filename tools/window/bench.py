@@ -19,22 +19,9 @@ import hybridfm_addon  # noqa: E402
 from hybridfm_addon import child  # noqa: E402
 from hybridfm_addon.ui import running, status  # noqa: E402
 from tools.demo.characters import make_pair  # noqa: E402
+from tools.window import stand_ins  # noqa: E402
 
 _POLL = child.Job.poll
-
-
-def _progress(layout: bpy.types.UILayout, factor: float, text: str) -> None:
-    """Stands in for the progress bar that Blender 4.0 added."""
-    row = layout.row(align=True)
-    row.prop(bpy.context.window_manager, "bench_progress", text=text.rpartition(" ")[0], slider=True)
-
-
-_PROGRESS = bpy.props.IntProperty(
-    min=0,
-    max=100,
-    subtype="PERCENTAGE",
-    get=lambda _: round(100 * running.current.work.fraction if running.current else 0),
-)
 
 
 def _view(kind: str = "WINDOW") -> dict[str, Any]:
@@ -57,8 +44,9 @@ def set_up(voxel: float, smooth: bool) -> None:
         bpy.ops.ed.undo_push(message="Set up")
     space = _view()["area"].spaces.active
     space.shading.color_type, space.overlay.show_cursor, space.show_region_toolbar = "TEXTURE", False, False
+    space.overlay.show_floor = space.overlay.show_axis_x = space.overlay.show_axis_y = False
     space.region_3d.view_rotation = Euler((1.48, 0, 0)).to_quaternion()
-    space.region_3d.view_location, space.region_3d.view_distance = (0.5, 0, 0.9), 3.5
+    space.region_3d.view_location, space.region_3d.view_distance = (0.4, 0, 0.9), 3.3
     bpy.context.preferences.system.viewport_aa = "8" if smooth else "OFF"
 
 
@@ -117,9 +105,9 @@ def open_empty_file() -> None:
     bpy.ops.wm.read_homefile(use_empty=True)
 
 
-def screenshot(path: str) -> None:
+def screenshot(path: str, only_viewport: bool = False) -> None:
     with bpy.context.temp_override(**_view()):
-        bpy.ops.screen.screenshot(filepath=path)
+        (bpy.ops.screen.screenshot_area if only_viewport else bpy.ops.screen.screenshot)(filepath=path)
 
 
 _ANSWERS: dict[str, Any] = {
@@ -142,9 +130,7 @@ def _listen() -> float:
     return 0.02
 
 
-if "progress" not in bpy.types.UILayout.bl_rna.functions:
-    bpy.types.UILayout.progress = _progress
-    bpy.types.WindowManager.bench_progress = _PROGRESS
+stand_ins.install()
 bpy.context.preferences.view.show_splash = False
 hybridfm_addon.register()
 bpy.app.timers.register(_listen, persistent=True)

@@ -60,10 +60,13 @@ class Window:
         x, y = self.ask("place_of", name, point[:3])
         self.click(x, y, holding)
 
-    def key(self, keys: str) -> None:
-        """Press keys with the mouse over an empty corner of the viewport."""
+    def rest_mouse(self) -> None:
+        """Move it to an empty part of the viewport."""
         left, _, _, bottom = self.ask("region_box", "WINDOW")
         self.send("mousemove", left + 300, bottom - 8)
+
+    def key(self, keys: str) -> None:
+        self.rest_mouse()
         self.send("key", keys)
 
     def open_tab(self) -> None:
@@ -89,13 +92,13 @@ class Window:
         self.find(call, across)
         self.send("click", 1)
 
-    def open_panel(self, after: str, skip: int = 0) -> None:
-        """Click the heading that comes after the last button of a panel, or `skip` closed ones later."""
+    def open_panel(self, after: str) -> None:
+        """Click the heading that comes after the last button of a panel."""
         x, y = self.find(after)
         while after in self.ask("button_under_mouse"):
             y += 4
             self.send("mousemove", x, y)
-        self.click(x, y + 19 + 26 * skip)
+        self.click(x, y + 19)
         time.sleep(0.4)  # the panel unfolds
 
 
