@@ -16,6 +16,7 @@ from .records import Rows, SurfaceMap
 from .weights import as_matrix, pulled_rows
 
 _SAMPLES = 60_000  # about three to a square centimetre of a person, which gives a finger joint a ring of them
+_SHORTEST = 0.01  # of its length on the source, for a bone that the map collapses
 _FEWEST = 12  # samples that a joint's own bones must move for it to follow those alone
 
 
@@ -42,8 +43,8 @@ def place_bones(
     new_matrix = whole.matrix @ matrix
     new_ends = transformed(points, np.linalg.inv(new_matrix)).reshape(-1, 2, 3)
     old, new = ends[:, 1] - ends[:, 0], new_ends[:, 1] - new_ends[:, 0]
-    collapsed = lengths(new) < 0.05 * lengths(old)  # Blender deletes a bone of no length
-    new[collapsed] = 0.05 * old[collapsed]
+    collapsed = lengths(new) < _SHORTEST * lengths(old)  # Blender deletes a bone of no length
+    new[collapsed] = _SHORTEST * old[collapsed]
     new_ends[:, 1] = new_ends[:, 0] + new
     # Each bone swings to its new direction without twisting, so its actions still bend it the same way.
     half = unit(unit(old) + unit(new))

@@ -57,6 +57,11 @@ def run_transfer(
     return list(dict.fromkeys([*notes, *copied, *(note for pair in pairs for note in pair.notes)]))
 
 
+def present_kinds(source: Character, asked: list[str], options: Options) -> list[str]:
+    """Those that the source has any of, in the order of work."""
+    return [kind for kind, (_, found, _) in _KINDS.items() if kind in asked and found(source, options)]
+
+
 def _characters(source: Objects, target: Any) -> tuple[list[bpy.types.Object], list[list[bpy.types.Object]]]:
     """The source's objects, and those of each target."""
 
@@ -73,7 +78,7 @@ def _characters(source: Objects, target: Any) -> tuple[list[bpy.types.Object], l
 
 def _present(source: Character, asked: list[str], options: Options) -> tuple[list[str], list[str]]:
     """The kinds to move, and a sentence for those that the source lacks."""
-    kinds = [kind for kind, (_, found, _) in _KINDS.items() if kind in asked and found(source, options)]
+    kinds = present_kinds(source, asked, options)
     lacking = " or ".join(_KINDS[kind][0] for kind in asked if kind not in kinds)
     sentence = f'The source "{source.objects[0].name}" has no {lacking} to transfer.'
     if not kinds:

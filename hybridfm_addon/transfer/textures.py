@@ -169,7 +169,9 @@ def _size(options: Options, channel: Channel, uv: np.ndarray, tiles: int) -> tup
         return options.resolution, options.resolution
     layers = [layer for layer in channel.layers if layer and layer.transform.any()]
     shapes = list({id(pixels): pixels.shape[1::-1] for layer in layers for _, pixels in layer.tiles}.values())
-    same = (layer.uv.shape == uv.shape and np.allclose(layer.uv, uv, atol=1e-5) for layer in layers)
+    same = (
+        layer.uv.shape == uv.shape and np.allclose(layer.uv.sum(axis=1), uv.sum(axis=1), atol=1e-5) for layer in layers
+    )
     if all(same) and all(np.allclose(layer.transform, np.eye(2, 3)) for layer in layers):
         return max(width for width, _ in shapes), max(height for _, height in shapes)
     side = 2 ** np.ceil(np.log2(sum(width * height for width, height in shapes) / tiles) / 2)

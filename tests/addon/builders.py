@@ -192,6 +192,18 @@ def add_texture(made, picture, socket):
     return node
 
 
+def dressed(name="Source"):
+    """A tube with something of every kind, all called `name`, and its rig."""
+    obj, rig = rigged_tube(name)
+    paint(obj, name, local(obj)[:, 0] + 0.5)
+    shape_key(obj, name, local(obj) ** 2 / 10).vertex_group = name
+    material(obj, name, image(name, lambda u, v: (np.sin(np.pi * u) ** 2, v, 0.25)))
+    write_attribute(obj.data, "Tint", "FLOAT_COLOR", "CORNER", np.c_[corner_positions(obj) ** 2, np.ones(512)])
+    write_attribute(obj.data, "Row", "INT", "FACE", np.arange(128) // 16)
+    obj.data.color_attributes.active_color_name = obj.data.color_attributes.default_color_name = "Tint"
+    return obj, rig
+
+
 def baked(obj, socket="Base Color", slot=0):
     return obj.material_slots[slot].material.node_tree.nodes[socket].image
 

@@ -181,7 +181,7 @@ def test_wrap_gives_the_sources_topology_in_the_targets_shape():
     target.location, before = (4, 0, 0), state(source)
     (new,) = wrap(source, target)
     assert state(source) == before and not new.modifiers
-    assert world(new) == pytest.approx(flared(local(source)) + [4, 0, 0], abs=0.01)
+    assert world(new) == pytest.approx(flared(local(source)) + target.location, abs=0.01)
     assert Surface(read_character(target).mesh).closest(world(new))[0].max() < 1e-5
     assert (values(new, "UVMap") == values(source, "UVMap")).all()
     assert np.abs(key_offsets(new, "Smile") - OFFSET).max() < 1e-5

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import bpy
 import numpy as np
 import pytest
@@ -123,7 +125,7 @@ def test_mapping_nodes_and_groups_are_baked_in_and_the_sources_stay():
     group.interface.new_socket("Colour", in_out="OUTPUT", socket_type="NodeSocketColor")
     kinds = ("ShaderNodeUVMap", "ShaderNodeMapping", "ShaderNodeTexImage", "NodeGroupOutput")
     chain = [group.nodes.new(kind) for kind in kinds]
-    for before, after in zip(chain, chain[1:], strict=False):
+    for before, after in pairwise(chain):
         group.links.new(before.outputs[0], after.inputs[0])
     chain[1].inputs["Scale"].default_value, chain[2].image = (0.5, 1, 1), baked(source)
     node = tree.nodes.new("ShaderNodeGroup")
@@ -191,9 +193,9 @@ def test_a_missing_image_and_too_many_texels_are_refused_before_any_change(tmp_p
     for socket in ("Roughness", "Metallic", "Alpha", "Emission Color"):
         add_texture(source.material_slots[0].material, image(socket, ramp), socket)
     mesh, before = target.data, snapshot()
-    with pytest.raises(InputError, match="texels.*Lower the resolution"):
+    with pytest.raises(InputError, match=r"texels.*Lower the resolution"):
         transfer(source, target, {"UV", "TEXTURES"}, resolution=16384)
     baked(source).source, baked(source).filepath = "FILE", str(tmp_path / "gone.png")
-    with pytest.raises(InputError, match='"Ramp" is missing.*gone.png'):
+    with pytest.raises(InputError, match=r'"Ramp" is missing.*gone.png'):
         transfer(source, target, {"UV", "TEXTURES"})
     assert snapshot() == before and target.data == mesh

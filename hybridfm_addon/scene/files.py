@@ -1,0 +1,169 @@
+"""Whole scenes from and to files, for the command line."""
+
+import io
+import os
+import re
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from pathlib import Path
+
+import bpy
+
+from hfm_core import InputError
+from hfm_core.storage import atomic_write, open_input
+
+SUFFIXES = (".glb", ".gltf", ".fbx", ".obj", ".blend")
+Shown = dict[bpy.types.Object, bool]  # the objects of a file, and whether each is visible there
+
+
+def check_format(path: Path) -> None:
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"{path} is not a kind of file that holds a character. Use one of {', '.join(SUFFIXES)}.")
+
+
+def open_file(path: Path) -> Shown:
+    """Replace the scene by a file's. Scripts in it are not run."""
+    if path.suffix.lower() != ".blend":
+        with _quietly("read", path):
+            bpy.ops.wm.read_homefile(use_empty=True)
+        return add_file(path)
+    with open_input(path, "file"), _quietly("read", path):
+        bpy.ops.wm.open_mainfile(filepath=str(path.resolve()), load_ui=False, use_scripts=False)
+    return {obj: obj.visible_get() for obj in bpy.context.scene.objects}
+
+
+def add_file(path: Path) -> Shown:
+    """Add a file's objects to the scene."""
+    before, suffix, name = set(bpy.data.objects), path.suffix.lower(), str(path.resolve())
+    with open_input(path, "file"), _quietly("read", path):
+        if suffix == ".blend":
+            return _append(name)
+        if suffix == ".obj":
+            bpy.ops.wm.obj_import(filepath=name)
+        elif suffix == ".fbx":
+            bpy.ops.import_scene.fbx(filepath=name)
+        else:
+            bpy.ops.import_scene.gltf(filepath=name, disable_bone_shape=True)
+    return {obj: True for obj in bpy.data.objects if obj not in before}
+
+
+def character(objects: Shown, names: Sequence[str] | None, path: Path) -> list[bpy.types.Object]:
+    """The named meshes of a file, or all its visible ones."""
+    meshes = [obj for obj in objects if obj.type == "MESH" and obj.data.polygons]
+    if not meshes:
+        raise InputError(f"{path} holds no mesh with faces. Check that it is the right file, and whole.")
+    if not names:
+        return [obj for obj in meshes if objects[obj]] or meshes
+    # Blender numbers a name that the other file has too.
+    by_name = {re.sub(r"\.\d{3}$", "", obj.name): obj for obj in reversed(meshes)} | {obj.name: obj for obj in meshes}
+    for name in names:
+        if name not in by_name:
+            raise InputError(f'{path} has no mesh "{name}". Choose from {", ".join(obj.name for obj in meshes)}.')
+    return [by_name[name] for name in names]
+
+
+def discard(objects: Sequence[bpy.types.Object]) -> None:
+    """Take objects out of the scene. What the rest still uses of them, such as a bone's widget, stays in the file."""
+    for obj in objects:
+        obj.use_fake_user = False
+        for collection in obj.users_collection:
+            collection.objects.unlink(obj)
+    with _quietly("tidy", "the scene"):
+        bpy.data.orphans_purge(do_recursive=True)
+
+
+def save_file(path: Path) -> None:
+    """Write the scene. Each file is replaced whole or not at all, and the main one last."""
+    if path.suffix.lower() == ".blend":
+        bpy.context.preferences.filepaths.save_version = 0
+        with _quietly("write", path):  # Blender itself writes to one side and renames
+            bpy.ops.wm.save_as_mainfile(filepath=str(path.resolve()), copy=True, check_existing=False)
+        return
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name).resolve()
+        with _quietly("write", path):
+            _export(folder / (path.stem + path.suffix.lower()))
+        (folder / (path.stem + path.suffix.lower())).rename(main := folder / path.name)
+        for made in sorted(filter(Path.is_file, folder.rglob("*")), key=lambda made: made == main):
+            final = path.parent / made.relative_to(folder)
+            final.parent.mkdir(exist_ok=True)
+            with made.open("rb") as content, atomic_write(final) as file:
+                shutil.copyfileobj(content, file)
+
+
+def _append(name: str) -> Shown:
+    with bpy.data.libraries.load(name) as (there, here):
+        here.scenes = there.scenes
+        here.objects = [] if there.scenes else there.objects
+    shown = dict.fromkeys(here.objects, True)
+    for scene in here.scenes:
+        scene.view_layers[0].update()
+        shown |= {obj: obj.visible_get(view_layer=scene.view_layers[0]) for obj in scene.objects}
+    for obj in shown:
+        bpy.context.scene.collection.objects.link(obj)
+    collections = [each for scene in here.scenes for each in scene.collection.children_recursive if not each.library]
+    bpy.data.batch_remove({*here.scenes, *collections})
+    return shown
+
+
+def _export(path: Path) -> None:
+    textures = f"{path.stem}_textures"
+    if path.suffix == ".obj":
+        _unpack_images(path.parent / textures)
+        bpy.ops.wm.obj_export(filepath=str(path), path_mode="RELATIVE", export_colors=True)
+        return
+    # Applying modifiers would drop the shape keys.
+    apply = not any(obj.type == "MESH" and obj.data.shape_keys for obj in bpy.context.scene.objects)
+    if path.suffix == ".fbx":
+        _unpack_images(path.parent / textures)
+        settings = {"path_mode": "COPY", "embed_textures": True, "add_leaf_bones": False, "use_mesh_modifiers": apply}
+        bpy.ops.export_scene.fbx(filepath=str(path), **settings)
+        shutil.rmtree(path.parent / textures, ignore_errors=True)
+    else:
+        kind = "GLB" if path.suffix == ".glb" else "GLTF_SEPARATE"
+        settings = {"export_texture_dir": textures, "export_apply": apply}
+        bpy.ops.export_scene.gltf(filepath=str(path), export_format=kind, export_attributes=True, **settings)
+
+
+def _unpack_images(folder: Path) -> None:
+    """The OBJ and FBX exporters know images only as files."""
+    for number, image in enumerate(each for each in bpy.data.images if each.source in ("FILE", "GENERATED")):
+        if not all(image.size):
+            continue
+        if not image.packed_file:
+            image.pack()
+        if image.packed_file:
+            folder.mkdir(exist_ok=True)
+            path = (
+                folder / f"{number}_{bpy.path.clean_name(image.name)}.{image.file_format.lower().removeprefix('open_')}"
+            )
+            path.write_bytes(image.packed_file.data)
+            image.filepath_raw = str(path)
+            image.unpack(method="REMOVE")
+
+
+@contextmanager
+def _quietly(verb: str, path: Path | str) -> Iterator[None]:
+    """Hide what importers and exporters print, and say their failure in one line."""
+    streams = sys.stdout, sys.stderr
+    kept = os.dup(1), os.dup(2)
+    with open(os.devnull, "w") as sink:
+        try:
+            for descriptor, stream in enumerate(streams, 1):
+                stream.flush()
+                os.dup2(sink.fileno(), descriptor)
+            with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+                yield
+        except (RuntimeError, OSError) as error:
+            lines = [line for line in str(error).splitlines() if line.strip() and not line.startswith("Location:")]
+            cause = "".join(lines[-1:]).removeprefix("Error: ").rstrip(".")
+            cure = "Check that it is whole, or export it again" if verb == "read" else "Try another folder or format"
+            raise InputError(f"Cannot {verb} {path}: {cause}. {cure}.") from None
+        finally:
+            for descriptor, (stream, original) in enumerate(zip(streams, kept, strict=True), 1):
+                stream.flush()
+                os.dup2(original, descriptor)
+                os.close(original)
