@@ -17,7 +17,11 @@ def pass_through(words: list[str]) -> int:
     if Path(home, "pyproject.toml").is_file():  # a checkout, which the child would not find by itself
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, [home, environment.get("PYTHONPATH")]))
     # -P: a script that happens to lie among the user's meshes must not be imported.
-    code = subprocess.call([sys.executable, "-P", "-m", "hybridfm_addon.convert", *words], env=environment)
+    with subprocess.Popen([sys.executable, "-P", "-m", "hybridfm_addon.convert", *words], env=environment) as child:
+        try:
+            code = child.wait()
+        except KeyboardInterrupt:  # the child heard it too, and needs a moment to tidy up
+            code = child.wait()
     if code < 0:
         raise InputError(f"Blender was ended by signal {-code}, perhaps for lack of memory. Free some, and try again.")
     return code

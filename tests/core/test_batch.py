@@ -150,31 +150,35 @@ def patience(timeout):
     return pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": timeout})
 
 
-@pytest.mark.parametrize("victim", ["worker", "scheduler"])
-def test_a_cluster_job_outlives_a_killed_worker_and_reports_a_lost_scheduler(monkeypatch, capsys, victim):
-    distributed = pytest.importorskip("distributed")
+def local_cluster(workers):
+    local = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0", "silence_logs": 100}
+    return pytest.importorskip("distributed").LocalCluster(n_workers=workers, threads_per_worker=1, **local)
+
+
+def test_a_cluster_finishes_the_job_though_a_worker_is_killed(monkeypatch):
     monkeypatch.setattr(job, "match_target", batch_work.rate_but_stall_once)
     Path("cast/broken.off").write_text("OFF")
-    local = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0", "silence_logs": 100}
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
-        patience("30s" if victim == "worker" else "3s"),
-        ThreadPoolExecutor() as aside,
-    ):
+    with ThreadPoolExecutor() as aside, local_cluster(2) as cluster:
         running = aside.submit(batch, "--scheduler", cluster.scheduler_address)
         batch_work.wait_for(lambda: Path("stalled").exists() or running.done())
         assert not running.done(), running.result()
-        if victim == "worker":
-            os.kill(int(Path("stalled").read_text()), getattr(signal, "SIGKILL", signal.SIGTERM))
-        else:
-            cluster.sync(cluster.scheduler.close)
-            os.remove("stalled")
+        os.kill(int(Path("stalled").read_text()), getattr(signal, "SIGKILL", signal.SIGTERM))
         assert running.result(timeout=90) == 1
-    if victim == "worker":
-        assert report("status", "confidence") == ["failed", "matched 0.500", "matched 0.700", "matched 0.900"]
-        assert load_map("out/b.npz").confidence.tolist() == [0.5] * 11
-    else:
-        assert "stopped working" in capsys.readouterr().err and not Path("out/b.npz").exists()
+    assert report("status", "confidence") == ["failed", "matched 0.500", "matched 0.700", "matched 0.900"]
+    assert load_map("out/b.npz").confidence.tolist() == [0.5] * 11
+
+
+def test_a_cluster_without_workers_or_that_goes_away_ends_the_job(monkeypatch, capsys):
+    with ThreadPoolExecutor() as aside, local_cluster(0) as cluster, patience("2s"):
+        with monkeypatch.context() as patch:
+            patch.setattr(pools, "_NO_WORKER_SECONDS", 0)
+            assert batch("--scheduler", cluster.scheduler_address) == 1
+        assert "no workers" in capsys.readouterr().err
+        batch_work.wait_for(lambda: not cluster.scheduler.tasks)
+        running = aside.submit(batch, "--scheduler", cluster.scheduler_address)
+        batch_work.wait_for(lambda: cluster.scheduler.tasks)
+        cluster.close()
+        assert running.result(timeout=90) == 1 and "stopped working" in capsys.readouterr().err
 
 
 def test_an_absent_scheduler_is_one_line(capsys):
