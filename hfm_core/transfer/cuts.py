@@ -108,13 +108,13 @@ class _Net:
     def arrays(self) -> dict[str, np.ndarray]:
         cuts = self._simplified()
         index = {key: row for row, key in enumerate(sorted({key for cut in cuts for key in cut[1:]}))}
-        along, triangle, barycentric, images = ([self._points[key][item] for key in index] for item in range(4))
-        face, image = Surface(self.mapping.source).locate(np.reshape(images, (-1, 3)))
+        along, triangle, barycentric, images = (np.array([self._points[key][i] for key in index]) for i in range(4))
+        face, image = Surface(self.mapping.source).locate(images.reshape(-1, 3))
         return {
             "ends": np.array([key[:2] if key[0] >= 0 else (-1, -1) for key in index], int).reshape(-1, 2),
-            "along": np.array(along, float),
-            "triangle": np.array(triangle, int),
-            "barycentric": np.reshape(barycentric, (-1, 3)),
+            "along": along,
+            "triangle": triangle.astype(int),
+            "barycentric": barycentric.reshape(-1, 3),
             "face": face,
             "image": image,
             "cuts": np.array([(polygon, index[a], index[b]) for polygon, a, b in cuts], int).reshape(-1, 3),

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import bpy
 import numpy as np
@@ -16,7 +17,7 @@ from .arrays import group_weights, read, rest_positions
 from .editing import object_mode
 from .placement import Reflection, posed_positions, reflections, world_matrix
 
-Objects = bpy.types.Object | Iterable[bpy.types.Object]
+Objects: TypeAlias = bpy.types.Object | Iterable[bpy.types.Object]
 
 
 @dataclass(frozen=True, eq=False)

@@ -68,7 +68,7 @@ def _characters(source: Objects, target: Any) -> tuple[list[bpy.types.Object], l
     def is_list(value: Any) -> bool:
         return isinstance(value, Iterable) and not isinstance(value, str | bpy.types.ID)
 
-    source, target = (list(each) if is_list(each) else [each] for each in (source, target))  # type: ignore[arg-type]
+    source, target = (list(each) if is_list(each) else [each] for each in (source, target))
     checked = [checked_pair(source, each) for each in (target if any(map(is_list, target)) else [target])]
     objects = [obj for _, character in checked for obj in character]
     if len(set(objects)) < len(objects):

@@ -96,7 +96,8 @@ def _copy_settings(key: bpy.types.ShapeKey, copy: bpy.types.ShapeKey, base: bpy.
 
 
 def _copy_animation(pair: Pair, obj: bpy.types.Object, keys: list[tuple[bpy.types.ShapeKey, ...]]) -> None:
-    ours, swaps = obj.data.shape_keys, {}
+    ours = obj.data.shape_keys
+    swaps: dict[bpy.types.ID, bpy.types.ID] = {}
     for other in pair.source.objects:
         swaps |= {other: obj, other.data: obj.data, other.data.shape_keys: ours}
     swaps.pop(None, None)
