@@ -13,8 +13,9 @@ import numpy as np
 from hfm_core import InputError
 from hfm_core.surface.mesh import Mesh
 from hfm_core.surface.opposite import opposite_vertex
+from hfm_core.transfer.plain import transformed
 
-from .arrays import rest_positions, transformed
+from .arrays import rest_positions
 from .character import Character, Part
 from .editing import check_editable
 
@@ -160,9 +161,8 @@ def _anchor(character: Character, row: int) -> tuple[Anchor, bpy.types.Object]:
 def _owner(source: Character, anchor: Anchor) -> bpy.types.Object | None:
     """The source's object that an anchor is on: by name or, after a renaming, by its vertex being in place."""
     named = [obj for obj in source.objects if obj.name == anchor.object]
-    return next((obj for obj in named + source.objects if _vertex(obj, anchor) == anchor.vertex), None) or next(
-        iter(named), None
-    )
+    in_place = (obj for obj in named + source.objects if _vertex(obj, anchor) == anchor.vertex)
+    return next(in_place, named[0] if named else None)
 
 
 def _vertex(obj: bpy.types.Object, anchor: Anchor) -> int | None:

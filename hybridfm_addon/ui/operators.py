@@ -13,6 +13,7 @@ from ..scene.matching import Matching
 from .pair import OnPair, Pair, found_again, put_in_panel
 from .properties import (
     KINDS,
+    MaskOptions,
     MatchOptions,
     TransferOptions,
     kinds_property,
@@ -45,6 +46,13 @@ def _as_one_change(operator: Waiting, pair: Pair, needed: bool) -> Iterator[None
     operator.warn(notes)
 
 
+def _leave_edit_mode() -> None:
+    """An undo step made in Edit Mode holds only the mesh that is being edited, so it could not take back the rest."""
+    if bpy.context.mode.startswith("EDIT"):
+        bpy.ops.object.mode_set(mode="OBJECT")
+        bpy.ops.ed.undo_push(message="Object Mode")
+
+
 def _names(objects: list[bpy.types.Object]) -> str:
     return f'"{objects[0].name}"' + (f" and {len(objects) - 1} more" if len(objects) > 1 else "")
 
@@ -57,8 +65,10 @@ class HYBRIDFM_OT_match(OnPair, MatchOptions, Waiting):
     bl_options = {"UNDO"}
 
     def steps(self, in_window: bool) -> Steps:
-        options = match_options(self.settings(bpy.context))
-        pair, matches = yield from _match_each(self.pair(bpy.context), options, again=True)
+        pair, options = self.pair(bpy.context), match_options(self.settings(bpy.context))
+        if in_window:
+            _leave_edit_mode()
+        pair, matches = yield from _match_each(pair, options, again=True)
         with _as_one_change(self, pair, len(matches) > 1):
             maps = [matching.finish() for matching in matches]
         if in_window:
@@ -83,7 +93,9 @@ class _UsingMap(OnPair, MatchOptions, Waiting):
     def steps(self, in_window: bool) -> Steps:
         settings, pair = self.settings(bpy.context), self.pair(bpy.context)
         choices, options = self.choices(settings), match_options(settings)
-        if not in_window and not self.panel:
+        if in_window:
+            _leave_edit_mode()
+        elif not self.panel:  # a script's options hold even against a stored map, and nothing needs drawing
             return self.apply(pair, **choices, **options)
         pair, matches = yield from _match_each(pair, options, again=False)
         marks = pair.marks()
@@ -122,7 +134,7 @@ class HYBRIDFM_OT_transfer(TransferOptions, _UsingMap):
         self.warn(notes)
 
 
-class HYBRIDFM_OT_wrap(_UsingMap):
+class HYBRIDFM_OT_wrap(MaskOptions, _UsingMap):
     """Make a mesh that has the source's topology and the target's shape, for retopology and morphs"""
 
     bl_idname = "hybridfm.wrap"
@@ -133,7 +145,7 @@ class HYBRIDFM_OT_wrap(_UsingMap):
     as_shape_key: wrap_property()
 
     def choices(self, settings: Any) -> dict[str, Any]:
-        return {"as_shape_key": settings.as_shape_key}
+        return {name: getattr(settings, name) for name in ("as_shape_key", *MaskOptions.__annotations__)}
 
     def apply(self, pair: Pair, **options: Any) -> None:
         with _cursor_progress() as progress:

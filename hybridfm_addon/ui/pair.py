@@ -37,10 +37,10 @@ class Pair(NamedTuple):
 
 
 def found_again(marks: list[list[Any]]) -> Pair:
-    present = {_mark(obj): obj for obj in bpy.data.objects}
-    if any(mark not in present for character in marks for mark in character):
+    present = {identity(obj): obj for obj in bpy.data.objects}
+    if any(mark[0] not in present or _mark(present[mark[0]]) != mark for character in marks for mark in character):
         raise InputError("An object was deleted meanwhile, so nothing was changed. Choose the meshes again.")
-    source, *targets = ([present[mark] for mark in character] for character in marks)
+    source, *targets = ([present[key] for key, _ in character] for character in marks)
     return Pair(source, targets)
 
 
@@ -70,7 +70,7 @@ def panel_pair(context: bpy.types.Context) -> Pair:
 def in_panel(context: bpy.types.Context, role: str) -> Meshes:
     settings = context.scene.hybridfm
     objects = [getattr(settings, role), *(part.object for part in getattr(settings, f"{role}_parts"))]
-    return [obj for obj in objects if obj and obj.users_collection] if objects[0] else []
+    return [obj for obj in objects if obj and obj.name in context.scene.objects] if objects[0] else []
 
 
 def fill_panel(context: bpy.types.Context, role: str, objects: Meshes) -> None:

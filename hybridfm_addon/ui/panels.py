@@ -34,7 +34,9 @@ class HYBRIDFM_PT_main(Sidebar):
         if running.current:
             running.draw_progress(row)
         else:
-            button(row, "match", problem, text="Match Again" if not no_map(context) else "Match", icon="PLAY")
+            button(
+                row, "match", problem, text="Match Again" if status.snapshot(context).has_map else "Match", icon="PLAY"
+            )
 
     def draw_fields(self, context: bpy.types.Context) -> None:
         settings = context.scene.hybridfm

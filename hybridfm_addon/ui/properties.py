@@ -134,6 +134,16 @@ class TransferOptions:
     __annotations__ = {name: made for option in fields(Options) for name, made in _transfer_properties(option).items()}
 
 
+class MaskOptions:
+    """Those that hold for every kind, and for Wrap."""
+
+    __annotations__ = {
+        option.name: TransferOptions.__annotations__[option.name]
+        for option in fields(Options)
+        if option.metadata["kind"] is None
+    }
+
+
 def match_options(holder: Any) -> dict[str, Any]:
     """Arguments for `api.match`, from the panel's settings or an operator. Only those that were set are included."""
     options = {name: getattr(holder, name) for name in MatchOptions.__annotations__ if holder.is_property_set(name)}
@@ -153,7 +163,7 @@ def transfer_options(holder: Any) -> dict[str, Any]:
 
 
 def _is_mesh(_: Any, obj: bpy.types.Object) -> bool:
-    return bool(obj.type == "MESH" and obj.users_collection)
+    return bool(obj.type == "MESH" and obj.name in bpy.context.scene.objects)
 
 
 class HybridFMPart(bpy.types.PropertyGroup):

@@ -120,9 +120,11 @@ class Waiting(Reporting):
             return self.execute(context)
         self._run = current = Run(self.steps(in_window=True), Pause("Starting", 0))
         self._timer = context.window_manager.event_timer_add(_TICK, window=context.window)
-        context.window_manager.modal_handler_add(self)
         result = self._advance(context)
-        return {"RUNNING_MODAL"} if result == {"PASS_THROUGH"} else result
+        if result != {"PASS_THROUGH"}:
+            return result
+        context.window_manager.modal_handler_add(self)
+        return {"RUNNING_MODAL"}
 
     def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         escaped = event.type == "ESC" and event.value == "PRESS"
@@ -143,8 +145,8 @@ class Waiting(Reporting):
 
     def _advance(self, context: bpy.types.Context) -> set[str]:
         run = self._run
+        _redraw_progress(context)
         if not run.work.poll() or status.is_dragging(context):
-            _redraw_progress(context)
             return {"PASS_THROUGH"}
 
         def step() -> set[str] | None:

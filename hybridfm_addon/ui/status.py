@@ -15,9 +15,10 @@ from bpy.app.handlers import persistent
 
 from hfm_core import InputError
 from hfm_core.correspondence import Correspondence
+from hfm_core.transfer.plain import transformed
 
 from ..scene import landmarks, preview, stored
-from ..scene.arrays import read, transformed
+from ..scene.arrays import read
 from ..scene.character import Character, read_character
 from ..scene.matching import identity
 from .pair import Meshes, in_panel, panel_pair, release_deleted

@@ -87,6 +87,6 @@ class HYBRIDFM_PT_wrap(Sidebar):
     bl_options = {"DEFAULT_CLOSED"}
 
     def draw(self, context: bpy.types.Context) -> None:
-        paragraph(self.layout, "The source's topology in the target's shape.")
+        paragraph(self.layout, "The source's topology in the target's shape. Mask and Mix apply.")
         self.layout.prop(context.scene.hybridfm, "as_shape_key")
         button(self.layout, "wrap", no_pair(context), icon="MOD_SHRINKWRAP")

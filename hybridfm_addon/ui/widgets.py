@@ -49,6 +49,8 @@ def no_pair(context: bpy.types.Context) -> str:
 
 
 def no_map(context: bpy.types.Context) -> str:
+    if not status.can_look(context):
+        return "Switch to Object Mode first."
     return no_pair(context) or ("" if status.snapshot(context).has_map else "Press Match first.")
 
 

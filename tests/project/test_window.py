@@ -52,6 +52,15 @@ def test_a_session_from_the_first_click_to_opening_another_file(window, tmp_path
     window.click_on("Hero", (0, 0, 1.2), holding="shift")
     window.until(lambda state: state["selected"] == ["Giant", "Hero"])
 
+    # A refusal is shown at once, and Match has left Edit Mode, where an undo could not take it back.
+    window.ask("choose", {"exclude_source": "Cape"})
+    window.key("Tab")
+    window.until(lambda state: state["mode"] == "EDIT_MESH")
+    window.press(MATCH)
+    window.until(lambda state: state["mode"] == "OBJECT" and 'no vertex group "Cape"' in window.log.read_text())
+    window.key("Escape")
+    window.ask("choose", {"exclude_source": ""})
+
     # Esc and the Cancel button end the child and store nothing.
     for cancel in (lambda: window.key("Escape"), lambda: window.press("hybridfm.cancel(", across=0.88)):
         process = start_held_match(window)
@@ -61,9 +70,11 @@ def test_a_session_from_the_first_click_to_opening_another_file(window, tmp_path
         assert state["map"] is None
 
     # Blender answers while a match runs, and an undo meanwhile does no harm.
+    window.click_on("Giant", (0, 0, 1), holding="shift")
+    window.click_on("Hero", (0, 0, 1.2), holding="shift")
     start_held_match(window)
     window.key("ctrl+z")
-    assert window.until(lambda state: state["selected"] == ["Giant"])["progress"]
+    assert window.until(lambda state: state["active"] == "Giant")["progress"]
     assert let_finish(window)["map"]["options"]["landmarks"] is None
     window.until(lambda state: state["grade"] in ("GOOD", "FAIR"))
 
@@ -105,6 +116,8 @@ def test_a_session_from_the_first_click_to_opening_another_file(window, tmp_path
 
     # Deleting the target in mid-run is reported, and an undo brings it back whole.
     start_held_match(window)
+    window.click_on("Giant", (0, 0, 1))
+    window.until(lambda state: state["selected"] == ["Giant"])
     window.key("Delete")
     window.until(lambda state: not state["selected"])
     let_finish(window)

@@ -77,6 +77,7 @@ def state() -> dict[str, Any]:
     shot = status.snapshot(bpy.context)
     return {
         "selected": sorted(obj.name for obj in bpy.context.view_layer.objects.selected),
+        "active": getattr(bpy.context.view_layer.objects.active, "name", None),
         "mode": bpy.context.mode,
         "progress": running.current and [running.current.work.fraction, running.current.work.stage],
         "children": child.process_ids(),
