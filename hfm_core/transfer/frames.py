@@ -7,8 +7,9 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 
 from ..surface.mesh import Mesh, area_vectors, centre_and_size, sum_rows, unit, vertex_areas
+from ..surface.rigid import fitted_similarity, nearest_rotations
 from .charts import row_labels
-from .dense import dot, lengths, size_ratio
+from .dense import lengths, size_ratio
 from .records import SurfaceMap
 
 _RADIUS = 0.02  # of the root of the target's area: about 3 cm on a person, so a mouth shares one frame
@@ -23,20 +24,6 @@ class Placement(NamedTuple):
     matrix: np.ndarray  # (4, 4)
     rotation: np.ndarray  # (3, 3)
     scale: float
-
-
-def nearest_rotations(matrices: np.ndarray, handedness: float = 1.0) -> np.ndarray:
-    """The orthogonal matrices nearest to (..., 3, 3) ones, with the determinant `handedness`."""
-    left, _, right = np.linalg.svd(matrices)
-    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None] * handedness
-    return left @ right
-
-
-def similarity(points: np.ndarray, goals: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, float]:
-    """The rotation and scale that best take weighted (k, 3) points to their goals, both about their means."""
-    points, goals = (each - np.average(each, axis=0, weights=weights) for each in (points, goals))
-    scale = np.sqrt(weights @ dot(goals, goals) / max(weights @ dot(points, points), 1e-300))
-    return nearest_rotations((goals * weights[:, None]).T @ points), float(scale)
 
 
 def exact_affine(mapping: SurfaceMap) -> np.ndarray | None:
@@ -55,7 +42,7 @@ def placement(mapping: SurfaceMap) -> Placement:
     """Characters that stand upright and face along an axis are taken to do so exactly."""
     images, vertices = mapping.pull(mapping.source.vertices), mapping.target.vertices
     weights = vertex_areas(mapping.target) * (mapping.confidence + 0.05)
-    rotation, scale = similarity(images, vertices, weights)
+    rotation, scale, _ = fitted_similarity(images, vertices, weights)
     if exact_affine(mapping) is None and rotation[2, 2] > np.cos(_TILT):
         yaw = np.arctan2(rotation[1, 0] - rotation[0, 1], rotation[0, 0] + rotation[1, 1])
         square = np.round(yaw / (np.pi / 2)) * np.pi / 2
@@ -88,8 +75,8 @@ def offset_frames(mapping: SurfaceMap) -> np.ndarray:
     sums = sum(sum_rows(corner, rows * weight[:, None], len(target.vertices)) for corner in target.faces.T)
     means = _averaged_nearby(target, np.asarray(sums))
     turns = means[:, :9].reshape(-1, 3, 3)
-    mirrored = np.average(np.linalg.det(turns), weights=vertex_areas(target)) < -1e-6
-    return nearest_rotations(turns, -1.0 if mirrored else 1.0) * (ratio / means[:, 9])[:, None, None]
+    hand = -1 if np.average(np.linalg.det(turns), weights=vertex_areas(target)) < -1e-6 else 1  # a mirror-image map
+    return nearest_rotations(hand * turns) * (hand * ratio / means[:, 9])[:, None, None]
 
 
 def _averaged_nearby(mesh: Mesh, sums: np.ndarray) -> np.ndarray:

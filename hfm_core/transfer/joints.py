@@ -6,11 +6,13 @@ from scipy import sparse
 
 from ..surface.closest import Surface, surface_samples
 from ..surface.mesh import Mesh, area_vectors, centre_and_size, face_areas, interpolate, unit
+from ..surface.mirrors import mirror_partners
+from ..surface.rigid import fitted_similarity
 from ..surface.weld import Welded, weld
 from .charts import row_labels
 from .dense import dot, lengths, positions, size_ratio
-from .frames import Placement, exact_affine, placement, similarity
-from .mirrors import mirror_partners, shared_mirrors
+from .frames import Placement, exact_affine, placement
+from .mirrors import shared_mirrors
 from .plain import transformed
 from .records import Rows, SurfaceMap
 from .weights import as_matrix, pulled_rows
@@ -90,7 +92,7 @@ def _followed(
         squared = dot(near - joint, near - joint)
         # Without the floor, the nearest side of a limb would outweigh the rest of the ring around the joint.
         pull = trust[rows] * share[rows] / (squared + np.quantile(squared, 0.1 * skinned) + softening) ** 2
-        rotation, scale = similarity(near, goals, pull) if skinned else (whole.rotation, whole.scale)
+        rotation, scale = fitted_similarity(near, goals, pull)[:2] if skinned else (whole.rotation, whole.scale)
         placed[index] = (pull @ goals + scale * rotation @ (pull @ (joint - near))) / pull.sum()
     return placed
 

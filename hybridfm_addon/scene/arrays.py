@@ -6,7 +6,6 @@ import bpy
 import numpy as np
 
 from hfm_core import InputError
-from hfm_core.transfer.plain import transformed as transformed
 from hfm_core.transfer.records import Rows
 
 # The property that holds each type of attribute, its width and its NumPy type.

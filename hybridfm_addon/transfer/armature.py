@@ -167,8 +167,8 @@ def _bind(obj: bpy.types.Object, rig: bpy.types.Object, model: Any, character: l
         # After Mirror, so that the halves move apart, and before Subdivision, so that few vertices are skinned.
         place = len(obj.modifiers) - 1
         while place and obj.modifiers[place - 1].type == "SUBSURF":
+            obj.modifiers.move(place, place - 1)
             place -= 1
-        obj.modifiers.move(len(obj.modifiers) - 1, place)
     if obj.parent not in character:
         world = world_matrix(obj)
         obj.parent, obj.parent_type = rig, "OBJECT"
