@@ -1,0 +1,1 @@
+"""The shapes that the built-in model learns from, and its training recipe."""

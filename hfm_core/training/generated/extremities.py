@@ -1,0 +1,86 @@
+"""Heads, busts and hands, cut from a body anywhere, with the cut left open or closed."""
+
+import numpy as np
+
+from ...surface.mesh import centre_and_size
+from ...surface.remesh import fill_holes
+from .rig import Rig, X, Y, Z, factor, jitter, posed, stretched, turn, upright, world_turns
+from .sculpt import Figure, extent, padded, ramp, rounded, smoothed, sprouted, warped, waves
+from .stock import Stock
+
+
+def head(stock: Stock, rng: np.random.Generator) -> Figure:
+    rig = stock.template.shaped(stock.builds[rng.integers(len(stock.builds))].astype(float))
+    centre, radii = extent(rig, rig.part("head"))
+    size = 0.22  # of the skull, at which a head with its neck has about unit area
+    rig = rig.shaped((rig.mesh.vertices - centre) * size / radii.mean())
+    x, y, z = rig.mesh.vertices.T / size
+    if rng.random() < 0.55:
+        rig = _caricature(rig, rng, size)
+    if rng.random() < 0.3:
+        hair = rig.part("head") * ramp(y + rng.uniform(0.6, 1.5) * z, 0.1, 0.4)
+        rig = padded(rig, hair * size * rng.uniform(0.05, 0.35) * (1 + 0.35 * waves(rng, rig.labels, 18)[:, 0]))
+    turns = {bone: jitter(rng, rng.choice([2, 9])) for bone in ("neck", "head")}
+    rig = posed(rig, upright(world_turns(rig, turns), [rig.index["head"]]))
+
+    chin = z[(rig.part("head") > 0.9) & (y < -0.4)].min()
+    depth = chin - rng.choice([rng.uniform(0, 0.5), rng.uniform(0.3, 1.6)])
+    keep = (z - rng.uniform(0, 0.45) * (y + 0.7) > depth) & (np.abs(x) < rng.uniform(1.1, 2.5))
+    keep |= rig.part("head") > 0.8
+    if rng.random() < 0.07:  # a mask
+        keep &= y < rng.uniform(0, 0.5)
+    rig = rig.cropped(keep)
+    return Figure(_capped(rig) if rng.random() < 0.35 else rig, glue=0.25, blocky=0.08)
+
+
+def _caricature(rig: Rig, rng: np.random.Generator, size: float) -> Rig:
+    skull = rig.part("head")
+    if rng.random() < 0.3:
+        rig = rounded(smoothed(rig, int(factor(rng, 1, 25))), skull, factor(rng, 2, 4), rng.uniform(0, 0.5))
+    rig = warped(warped(rig, rng, rng.uniform(0, 0.035), 4), rng, rng.uniform(0, 0.012), 11)
+    if rng.random() < 0.3:  # a long nose or a muzzle
+        where = np.array([0, -1, rng.uniform(-0.5, -0.1)])
+        rig = sprouted(rig, "head", where, where * size * rng.uniform(0.1, 0.5), size * rng.uniform(0.3, 0.8), False)
+    if rng.random() < 0.3:  # large ears
+        growth = np.array([1, rng.normal(0.2, 0.3), rng.normal(0.3, 0.5)]) * size * rng.uniform(0.1, 0.5)
+        rig = sprouted(rig, "head", np.array([1, 0.25, -0.05]), growth, 0.35 * size, False)
+    if rng.random() < 0.1:  # horns
+        rig = sprouted(rig, "head", np.array([0.6, 0, 1]), np.array([0.4, 0, 1]) * size * rng.random(), 0.35 * size)
+    neck = factor(rng, 0.55, 1.3)
+    tall, wide, deep = np.exp(rng.normal(0, 0.12, 3))
+    return stretched(
+        rig, {"head": (tall, wide, deep), "neck": (factor(rng, 0.7, 1.4), neck, neck), "chest": (neck,) * 3}
+    )
+
+
+def hand(stock: Stock, rng: np.random.Generator) -> Figure:
+    rig = stock.template.shaped(stock.builds[rng.integers(len(stock.builds))].astype(float))
+    size = centre_and_size(rig.cropped(rig.part("palm") > 0.5).mesh)[1]
+    rig = rig.shaped((rig.mesh.vertices - rig.joints[rig.index["palm"]]) / size)
+    keep = rig.mesh.vertices[:, 2] + rng.normal(0, 0.15, 2) @ rig.mesh.vertices[:, :2].T > 0.03 - rng.exponential(0.15)
+    glove = rng.random() < 0.45
+    long, thick = (factor(rng, 0.65, 1.3), factor(rng, 0.8, 1.4)) if glove else (1.0, 1.0)
+    scales = {bone: (long * factor(rng, 0.9, 1.1), thick, thick) for bone in rig.skeleton if "finger" in bone}
+    if glove:
+        scales["palm"] = (factor(rng, 0.8, 1.2), factor(rng, 0.9, 1.25) * thick**0.7, factor(rng, 0.8, 1.6))
+        rig = warped(smoothed(rig, int(factor(rng, 1, 12))), rng, 0.008, 5)
+        if rng.random() < 0.15:  # cartoon hands have three fingers
+            scales |= {f"finger5-{link}": (0.08, 0.5, 0.5) for link in (1, 2, 3)}
+    rig = stretched(rig, scales)
+
+    grip, spread = rng.choice([rng.normal(-5, 8), rng.uniform(0, 70)]), rng.normal(-1, 5)
+    turns = {"palm": jitter(rng, (16, 8, 8)), "finger1-1": jitter(rng, 12) @ turn(Z, rng.uniform(-45, 20))}
+    for link in (2, 3):
+        turns[f"finger1-{link}"] = turn(np.cross(rig.axes[rig.index["finger1-2"]], X - Y), rng.normal(5, 18))
+    for finger in range(2, 6):
+        curl = grip + rng.normal(0, 6) if rng.random() < 0.8 else rng.uniform(-10, 75)
+        turns[f"finger{finger}-1"] = turn(Y, spread * (finger - 3.2) + rng.normal(0, 2)) @ turn(
+            X, curl + rng.normal(0, 7)
+        )
+        turns[f"finger{finger}-2"], turns[f"finger{finger}-3"] = turn(X, 1.1 * curl), turn(X, 0.7 * curl)
+    rig = posed(rig, upright(world_turns(rig, turns), [rig.index["palm"]])).cropped(keep)
+    return Figure(_capped(rig) if rng.random() < 0.4 else rig, glue=0.15, blocky=0.25)
+
+
+def _capped(rig: Rig) -> Rig:
+    return rig.draped(fill_holes(rig.mesh))

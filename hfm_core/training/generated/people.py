@@ -1,0 +1,150 @@
+"""People of every build, from scanned adults to chibi and ogres, dressed and posed."""
+
+import numpy as np
+
+from ...surface.mesh import normalised
+from .human_poses import pose_person
+from .rig import SIDES, Rig, factor, stretched
+from .sculpt import Figure, extent, padded, pebble, ramp, rounded, smoothed, sprouted, warped, waves, wearing
+from .stock import Stock
+
+# Ranges of (head size, trunk girth, trunk length, arm length, arm girth, leg length, leg girth, hands and feet).
+_BUILDS = {
+    "any": [(0.8, 2.4), (0.75, 1.9), (0.7, 1.3), (0.65, 1.3), (0.65, 1.9), (0.5, 1.3), (0.65, 1.7), (0.8, 1.9)],
+    "hero": [(0.85, 1.4), (0.8, 1.25), (0.85, 1.1), (0.9, 1.15), (0.75, 1.4), (0.9, 1.25), (0.75, 1.25), (0.9, 1.6)],
+    "chibi": [(2.0, 4.2), (0.9, 1.6), (0.7, 1.2), (0.6, 1.1), (0.8, 1.8), (0.45, 1.0), (0.8, 1.5), (0.9, 1.9)],
+    "fat": [(1.2, 2.6), (1.7, 3.2), (1.0, 1.7), (0.7, 1.25), (1.1, 2.2), (0.35, 0.85), (1.2, 2.3), (1.0, 2.1)],
+    "giant": [(0.7, 1.4), (1.3, 2.0), (1.0, 1.4), (1.0, 1.5), (1.4, 2.5), (0.55, 1.0), (1.1, 1.8), (1.3, 2.5)],
+    "lanky": [(0.9, 2.5), (0.6, 1.0), (0.7, 1.2), (0.9, 1.4), (0.5, 0.9), (0.8, 1.4), (0.5, 0.85), (0.9, 1.8)],
+}
+_BUILD_CHANCES = [0.24, 0.2, 0.2, 0.2, 0.08, 0.08]
+
+
+def person(stock: Stock, rng: np.random.Generator) -> Figure:
+    kind = rng.choice(["natural", "cartoon", "character"], p=[0.42, 0.46, 0.12])
+    if kind == "character" and stock.characters:
+        rig = stock.characters[rng.integers(len(stock.characters))]
+        chibi = extent(rig, rig.part("head"))[1].mean() > 0.12
+        rig = _proportioned(rig, rng, "hero" if chibi or rng.random() < 0.5 else "any")
+        return Figure(pose_person(rig, rng, stock.poses, calm=0.5), glue=0.4, blocky=0.1)
+    rig = stock.template.shaped(stock.builds[rng.integers(len(stock.builds))].astype(float))
+    rig = rig.shaped(normalised(rig.mesh).vertices)
+    if kind == "natural":
+        rig = padded(warped(rig, rng, 0.004, 5), 0.003 * waves(rng, rig.mesh.vertices, 12)[:, 0])
+        if rng.random() < 0.3:
+            rig = padded(rig, rng.uniform(0, 0.018) * (1 - rig.part("hand.L") - rig.part("hand.R")))
+        rig = _dressed(rig, rng) if rng.random() < 0.15 else rig
+        return Figure(pose_person(rig, rng, stock.poses, calm=0.1), glue=0.42)
+
+    rig = _stylised(rig, rng)
+    rig = _dressed(rig, rng) if rng.random() < 0.5 else rig
+    rig = _sprouting(_proportioned(rig, rng, rng.choice(list(_BUILDS), p=_BUILD_CHANCES)), rng)
+    bare = len(rig.labels)
+    rig = _equipped(rig, rng) if rng.random() < 0.25 else rig
+    glue = 1.0 if len(rig.labels) > bare else 0.22
+    rig = pose_person(rig, rng, stock.poses, calm=0.5)
+    if rng.random() < 0.05:
+        rig = rig.cropped(rig.part(rng.choice(["head", "hand.L", "forearm.R", "shin.L", "foot.R"])) < 0.5)
+    return Figure(rig, glue, blocky=0.3)
+
+
+def _stylised(rig: Rig, rng: np.random.Generator) -> Rig:
+    rig = smoothed(rig, int(factor(rng, 1, 40)))
+    if rng.random() < 0.6:
+        rig = rounded(rig, rig.part("head"), factor(rng, 2, 6), rng.uniform(0.4, 0.95))
+    if rng.random() < 0.4:
+        trunk = rig.weights[:, :3].sum(axis=1)
+        rig = rounded(rig, trunk, factor(rng, 2, 6), rng.uniform(0.2, 0.7))
+    if rng.random() < 0.3:
+        rig = padded(rig, rng.uniform(0, 0.015) * (rig.part("hand.L") + rig.part("hand.R")))
+    return warped(rig, rng, rng.uniform(0, 0.015), 6)
+
+
+def _proportioned(rig: Rig, rng: np.random.Generator, build: str) -> Rig:
+    head, trunk, tall, arm, arm_girth, leg, leg_girth, ends = (factor(rng, *limits) for limits in _BUILDS[build])
+
+    def about(length: float, width: float, depth: float, spread: float = 0.1) -> tuple[float, float, float]:
+        along, girth, flat = np.exp(rng.normal(0, spread, 3) * [1, 1, 0.5])
+        return length * along, width * girth * flat, depth * girth / flat
+
+    belly = trunk ** rng.uniform(0.9, 1.35)
+    chest = trunk ** (1.15 if build == "giant" else rng.uniform(0.6, 1))
+    neck = factor(rng, 0.7, 1.3) * chest ** rng.uniform(0.5, 1.2)
+    scales = {
+        "hips": about(tall, trunk**0.9, belly),
+        "waist": about(tall, trunk, belly),
+        "chest": about(tall, chest, chest),
+        "neck": (factor(rng, 0.4, 1.6), neck, neck),
+        "head": about(head, 1.1 * head, head, 0.14),
+        "clavicle": about(chest**0.7, arm_girth**0.6, arm_girth**0.6),
+        "upperarm": about(arm, arm_girth, arm_girth),
+        "forearm": about(arm, arm_girth, arm_girth, 0.15),
+        "hand": about(ends, ends, ends),
+        "fingers": about(ends * factor(rng, 0.6, 1.1), ends, ends),
+        "thigh": about(leg, leg_girth, leg_girth),
+        "shin": about(leg, leg_girth, leg_girth, 0.15),
+        "foot": about(ends * factor(rng, 0.6, 1.1), max(ends, leg_girth), ends, 0.15),
+    }
+    rig = stretched(rig, scales)
+    return smoothed(rig.shaped(normalised(rig.mesh).vertices), 2)
+
+
+def _dressed(rig: Rig, rng: np.random.Generator) -> Rig:
+    """Sleeves, trousers, boots, pads, belts and hair, as steps in the skin."""
+    x, y, z = rig.labels[:, :3].T
+    arms, head = rig.part("upperarm.L") + rig.part("upperarm.R"), rig.part("head")
+    thickness = 0.004 * rng.random() * waves(rng, rig.labels, 40)[:, 0]
+    for _ in range(rng.integers(1, 6)):
+        along, share = (np.abs(x), arms) if rng.random() < 0.35 else (z, (1 - arms) * (1 - rig.part("neck")))
+        low, high = np.sort(rng.choice(along[share > 0.5], 2))
+        flare = 1 + rng.uniform(-1, 1) * ((along - low) / (high - low + 1e-6) - 0.5)
+        thickness += factor(rng, 0.004, 0.02) * share * flare * ((along > low) & (along < high))
+    if rng.random() < 0.6:
+        middle = rig.labels[head > 0.5, :3].mean(axis=0)
+        hair = head * ramp(y - middle[1] + rng.uniform(0.4, 1.5) * (z - middle[2]), -0.02, 0.01)
+        thickness += hair * rng.uniform(0.005, 0.03) * (1 + 0.4 * waves(rng, rig.labels, 45)[:, 0])
+    return padded(rig, thickness)
+
+
+def _sprouting(rig: Rig, rng: np.random.Generator) -> Rig:
+    size = extent(rig, rig.part("head"))[1].mean()
+    if rng.random() < 0.3:  # ears or horns
+        where = np.array([rng.uniform(0.3, 1), rng.uniform(-0.1, 0.3), rng.uniform(0, 1)])
+        growth = (where + rng.normal(0, 0.25, 3)) * size * factor(rng, 0.4, 2.2)
+        rig = sprouted(rig, "head", where, growth, size * rng.uniform(0.3, 0.55))
+    if rng.random() < 0.25:  # a nose or snout
+        where = np.array([0, -1, rng.uniform(-0.6, 0)])
+        rig = sprouted(rig, "head", where, where * size * rng.uniform(0.2, 0.9), size * rng.uniform(0.3, 0.9), False)
+    if rng.random() < 0.12:  # a bun or ponytail
+        growth = np.array([0, 1, rng.uniform(-1.5, 1)]) * size * rng.uniform(0.4, 1.3)
+        rig = sprouted(rig, "head", np.array([0, 1, rng.uniform(0, 1.5)]), growth, size * 0.55)
+    if rng.random() < 0.18:
+        growth = np.array([0, 1, rng.uniform(-1, 0.6)]) * factor(rng, 0.04, 0.35)
+        rig = sprouted(rig, "hips", np.array([0, 1, -0.1]), growth, rng.uniform(0.035, 0.06))
+    if rng.random() < 0.06:  # wings
+        rig = sprouted(rig, "chest", np.array([0.5, 1, 0.3]), rng.uniform(0.05, 0.3, 3), 0.06)
+    return rig
+
+
+def _equipped(rig: Rig, rng: np.random.Generator) -> Rig:
+    """A skirt, hat, pack, cape or long hair, as separate pieces."""
+    head = rig.part("head") > 0.5
+    trunk = (rig.part("upperarm.L") + rig.part("upperarm.R") < 0.1) & ~head
+    (crown, skull), (chest, ribs) = extent(rig, rig.part("head")), extent(rig, rig.weights[:, rig.index["chest"]])
+    (hips, pelvis), floor = extent(rig, rig.weights[:, 0]), rig.mesh.vertices[:, 2].min()
+    drop = (hips[2] - floor) * rng.uniform(0.2, 0.5)
+    cape = (chest[2] - floor) * rng.uniform(0.2, 0.45)
+    legs = np.abs(rig.joints[[rig.index["shin" + side] for side in SIDES], 0]).mean()
+    skirt = np.array([max(pelvis[0], legs), pelvis[1], 0]) * rng.uniform(1.1, 1.5) + [0, 0, drop]
+    pieces = [
+        (pebble(hips - [0, 0, 0.8 * drop], skirt, 4, rng.uniform(0.1, 0.35)), trunk),
+        (pebble(crown + skull * [0, 0, 0.6], skull * [*[rng.uniform(1.3, 2.4)] * 2, 0.12]), head),
+        (pebble(crown + skull * [0, 0, 1], skull * [0.8, 0.8, rng.uniform(0.4, 1.3)], 4, rng.uniform(0, 0.8)), head),
+        (pebble(chest + ribs * [0, 1.3, -0.3], ribs * rng.uniform(0.6, 1.3, 3), 4), trunk),
+        (pebble(chest + [0, 1.15 * ribs[1], 0.5 * ribs[2] - cape], np.array([ribs[0], 0.012, cape]), 5, 0.25), trunk),
+        (pebble(crown + skull * [0, 0.5, -0.6], skull * [1.1, 0.7, rng.uniform(1.2, 2)], 3), head),
+    ]
+    for choice in set(rng.choice(len(pieces), rng.integers(1, 3), p=[0.35, 0.15, 0.12, 0.13, 0.1, 0.15])):
+        mesh, on = pieces[choice]
+        rig = wearing(rig, mesh, np.pad(on, (0, len(rig.labels) - len(on))))
+    return rig

@@ -1,0 +1,127 @@
+"""Ways to take a rig from realistic to whatever an artist might model. Lengths are for a shape of unit area."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from ...surface.closest import Surface
+from ...surface.mesh import Mesh, unit, vertex_areas, vertex_normals
+from ...surface.remesh import neighbour_mean
+from .rig import Rig
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A generator's result, turned so that its trunk (or head, or palm) is upright and faces -Y."""
+
+    rig: Rig
+    glue: float  # the chance that it is wrapped, which joins the parts that touch; 1 if it has several pieces
+    blocky: float = 0.0  # the chance that it is cut down to a few hundred faces
+
+
+def smoothed(rig: Rig, times: int, amount: np.ndarray | float = 1.0) -> Rig:
+    """Anatomy smoothed away, with most of the lost girth put back."""
+    mean, vertices = neighbour_mean(rig.mesh), rig.mesh.vertices
+    for _ in range(times):
+        vertices = (vertices + mean @ vertices) / 2
+    normals = vertex_normals(Mesh(vertices, rig.mesh.faces))
+    lost = np.einsum("ni,ni->n", rig.mesh.vertices - vertices, normals)
+    for _ in range(2 * times):
+        lost = mean @ lost
+    change = vertices + normals * lost[:, None] - rig.mesh.vertices
+    return rig.shaped(rig.mesh.vertices + change * np.reshape(amount, (-1, 1)))
+
+
+def padded(rig: Rig, thickness: np.ndarray) -> Rig:
+    """The skin pushed outward by (n,) lengths, as by clothes, hair or fat."""
+    mean, normals = neighbour_mean(rig.mesh), vertex_normals(rig.mesh)
+    for _ in range(5):
+        normals = mean @ normals
+    return rig.shaped(rig.mesh.vertices + normals * (mean @ thickness)[:, None])
+
+
+def rounded(rig: Rig, share: np.ndarray, power: float, amount: float) -> Rig:
+    """A part drawn towards a ball (power 2) or a box (power 6) of its own size."""
+    centre, radii = extent(rig, share)
+    offset = (rig.mesh.vertices - centre) / radii
+    goal = centre + radii * offset / (np.linalg.norm(offset, power, axis=1, keepdims=True) + 1e-9)
+    return rig.shaped(rig.mesh.vertices + amount * share[:, None] * (goal - rig.mesh.vertices))
+
+
+def extent(rig: Rig, share: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The centre and the three radii of the ellipsoid that fits a part."""
+    mass = share * vertex_areas(rig.mesh) + 1e-30
+    centre = np.average(rig.mesh.vertices, axis=0, weights=mass)
+    return centre, np.sqrt(3 * np.average(np.square(rig.mesh.vertices - centre), axis=0, weights=mass))
+
+
+def waves(rng: np.random.Generator, points: np.ndarray, frequency: float, channels: int = 1) -> np.ndarray:
+    """(n, channels) a smooth random field of unit spread, alike on the left and the right."""
+    folded = np.c_[np.abs(points[:, 0]), points[:, 1:3]]
+    phases = folded @ rng.normal(0, frequency, (3, 8)) + rng.uniform(0, 2 * np.pi, 8)
+    return np.sin(phases) @ rng.normal(0, 0.5, (8, channels))
+
+
+def warped(rig: Rig, rng: np.random.Generator, size: float, frequency: float) -> Rig:
+    """Space itself bent a little, symmetrically."""
+    vertices = rig.mesh.vertices
+    shift = size * waves(rng, vertices, frequency, 3)
+    shift[:, 0] *= np.tanh(vertices[:, 0] * frequency)
+    return rig.shaped(vertices + shift)
+
+
+def sprouted(rig: Rig, bone: str, where: np.ndarray, growth: np.ndarray, radius: float, spare: bool = True) -> Rig:
+    """An ear, horn, snout or tail pulled out of a bone's skin, in the direction `where` from its middle.
+
+    It is mirrored. `spare` marks it as a part that the template lacks.
+    """
+    own, vertices = rig.weights[:, rig.index[bone]], rig.mesh.vertices
+    centre, radii = extent(rig, own)
+    root = vertices[(unit((vertices - centre) / radii) @ unit(where) + own).argmax()] * [where[0] != 0, 1, 1]
+    shift = np.zeros_like(vertices)
+    for flip in np.array([[1, 1, 1], [-1, 1, 1]])[: 1 + (where[0] != 0)]:
+        shift += np.outer(ramp(np.linalg.norm(vertices - root * flip, axis=1), radius, 0.2 * radius), growth * flip)
+    labels = rig.labels.copy()
+    labels[:, 6] = np.maximum(labels[:, 6], spare * ramp(np.linalg.norm(shift, axis=1), 0.02, 0.06))
+    return replace(rig.shaped(vertices + shift), labels=labels)
+
+
+def wearing(rig: Rig, mesh: Mesh, on: np.ndarray) -> Rig:
+    """The rig with a separate piece, which moves and is labelled with the closest skin among the vertices `on`."""
+    skin = rig.cropped(on)
+    piece = skin.draped(mesh)
+    piece.labels[:, 6] = ramp(Surface(skin.mesh).closest(mesh.vertices)[0], 0.04, 0.1)
+    return joined([rig, piece])
+
+
+def joined(rigs: list[Rig]) -> Rig:
+    starts = np.cumsum([0] + [len(rig.labels) for rig in rigs])
+    faces = np.concatenate([rig.mesh.faces + start for rig, start in zip(rigs, starts, strict=False)])
+    vertices, weights, labels = map(
+        np.concatenate, zip(*((r.mesh.vertices, r.weights, r.labels) for r in rigs), strict=True)
+    )
+    return Rig(Mesh(vertices, faces), weights, rigs[0].skeleton, labels)
+
+
+def pebble(centre: np.ndarray, radii: np.ndarray, power: float = 2, taper: float = 0) -> Mesh:
+    """A ball (power 2) or rounded box. `taper` narrows its top and widens its bottom."""
+    vertices, faces = _ball()
+    vertices = vertices / np.linalg.norm(vertices, power, axis=1, keepdims=True)
+    vertices[:, :2] *= 1 - taper * vertices[:, 2:]
+    return Mesh(centre + radii * vertices, faces)
+
+
+def ramp(values: np.ndarray, start: float, end: float) -> np.ndarray:
+    """0 at `start`, rising smoothly to 1 at `end`."""
+    step = ((values - start) / (end - start)).clip(0, 1)
+    return step * step * (3 - 2 * step)
+
+
+@cache
+def _ball(count: int = 200) -> Mesh:
+    height, angle = (np.arange(count) + 0.5) / count * 2 - 1, np.arange(count) * np.pi * (3 - np.sqrt(5))
+    vertices = np.c_[np.sqrt(1 - height**2)[:, None] * np.c_[np.cos(angle), np.sin(angle)], height]
+    faces = ConvexHull(vertices).simplices.astype(np.int64)
+    return Mesh(vertices, np.where(np.linalg.det(vertices[faces])[:, None] > 0, faces, faces[:, ::-1]))
