@@ -13,10 +13,16 @@ if TYPE_CHECKING:
     from .basis.hybrid import hybrid_basis
     from .correspondence import load_map
     from .matching import match
+    from .methods.zoomout import zoomout
 
-__all__ = ["InputError", "hybrid_basis", "load_map", "match"]
+__all__ = ["InputError", "hybrid_basis", "load_map", "match", "zoomout"]
 
-_HOMES = {"hybrid_basis": ".basis.hybrid", "load_map": ".correspondence", "match": ".matching"}
+_HOMES = {
+    "hybrid_basis": ".basis.hybrid",
+    "load_map": ".correspondence",
+    "match": ".matching",
+    "zoomout": ".methods.zoomout",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -25,6 +25,7 @@ class Settings:
     landmarks: np.ndarray | None = None  # (k, 2) source and target vertices of the meshes that the method gets
     basis: tuple[int, int] | None = None
     adapt: int = 0
+    non_isometric: bool | None = None  # None: as the weight file was trained
     device: str = "auto"
     progress: Progress = silent  # 0 to 1 over the method's own work
     warnings: list[str] = field(default_factory=list)  # the method appends its sentences for the user

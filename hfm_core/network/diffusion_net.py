@@ -67,6 +67,7 @@ def _gradient_features(
     else:
         a, c = along_x @ real, along_y @ imaginary
         u, v = a - c, a + c
+    spectrum = spectrum[:, : real.shape[1]]  # a narrow A leaves the last channels without gradient features
     return xp.tanh((along_x @ spectrum) * u + (along_y @ spectrum) * v)
 
 
@@ -85,10 +86,16 @@ def _layer_norm(signal: Any) -> Any:
 
 
 def initial_parameters(
-    rng: np.random.Generator, inputs: int, outputs: int, width: int = 128, blocks: int = 4, layers: int = 3
+    rng: np.random.Generator,
+    inputs: int,
+    outputs: int,
+    width: int = 128,
+    blocks: int = 4,
+    layers: int = 3,
+    slopes: int | None = None,
 ) -> dict[str, np.ndarray]:
     """Float32 parameters to start training from. Diffusion times start at their floor, as in the paper."""
-    parameters = {}
+    parameters, slopes = {}, slopes or width
 
     def uniform(fan_in: int, *shape: int) -> np.ndarray:
         return (rng.uniform(-1, 1, shape) / np.sqrt(fan_in)).astype(np.float32)
@@ -101,8 +108,8 @@ def initial_parameters(
     for block in range(blocks):
         parameters[f"blocks.{block}.diffusion.diffusion_time"] = np.full(width, 1e-8, np.float32)
         for part in ("A_re", "A_im"):
-            parameters[f"blocks.{block}.gradient_features.{part}"] = uniform(width, width, width)
+            parameters[f"blocks.{block}.gradient_features.{part}"] = uniform(width, slopes, width)
         for layer in range(layers):
-            add_linear(f"blocks.{block}.mlp.miniMLP_linear_{layer:03}", width if layer else 3 * width, width)
+            add_linear(f"blocks.{block}.mlp.miniMLP_linear_{layer:03}", width if layer else 2 * width + slopes, width)
     add_linear("last_linear", width, outputs)
     return parameters

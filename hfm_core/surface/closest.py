@@ -2,6 +2,7 @@
 
 import igl
 import numpy as np
+from scipy.spatial import cKDTree
 
 from .mesh import Mesh, face_areas
 
@@ -28,6 +29,28 @@ class Surface:
         """(k,) whether each ray meets the mesh."""
         rays = (np.ascontiguousarray(part, float) for part in (origins, directions))
         return self._tree.intersect_ray_first(*self.mesh, *rays)[0] >= 0
+
+
+class Landing:
+    """Closest points in a space of more dimensions than three: position, and traits such as the normal.
+
+    It tries the faces whose centres are nearest, so the faces should be of like size.
+    """
+
+    def __init__(self, places: np.ndarray, faces: np.ndarray) -> None:
+        self._places, self._faces = places, faces
+        self._tree = cKDTree(sum(places[corner] for corner in faces.T) / 3, balanced_tree=False, compact_nodes=False)
+
+    def locate(self, points: np.ndarray, tries: int = 5) -> tuple[np.ndarray, np.ndarray]:
+        """Each closest point's (k,) face and (k, 3) barycentric coordinates."""
+        tries, faces, weights = min(tries, len(self._faces)), [], []
+        for some in np.array_split(points, len(points) // 8192 + 1):
+            near = self._tree.query(some, tries, eps=0.2)[1].ravel()
+            barycentric, squared = closest_in_triangles(np.repeat(some, tries, axis=0), self._places[self._faces[near]])
+            best = squared.reshape(-1, tries).argmin(axis=1) + tries * np.arange(len(some))
+            faces.append(near[best])
+            weights.append(barycentric[best])
+        return np.concatenate(faces), np.concatenate(weights)
 
 
 def closest_in_triangles(points: np.ndarray, triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

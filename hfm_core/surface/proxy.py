@@ -8,16 +8,17 @@ from .remesh import clustered, decimated, fill_holes, manifold, relaxed, split_l
 from .weld import Welded
 from .wrap import wrapped
 
-_MOST_FACES = 50_000  # past this, a mesh is first reduced on a grid
+_MOST_FACES = 70_000  # past this, a mesh is first reduced on a grid
 _SMALL_HOLE = 0.35  # rim length over the root of the area
 _MOST_EXPOSED = 0.025  # share of the area that other parts may show before the main piece cannot stand for the whole
 
 
-def reduced(welded: Welded) -> Welded:
-    """The mesh itself, or a version of it light enough for exact queries."""
-    if len(welded.mesh.faces) <= _MOST_FACES:
-        return welded
-    return clustered(welded.mesh, np.sqrt(face_areas(welded.mesh).sum()) / 130)[0]
+def reduced(welded: Welded, most_faces: int) -> tuple[Welded, np.ndarray]:
+    """The mesh itself, or a version with well under `most_faces`; and each vertex's new index, -1 if its part vanished."""
+    mesh = welded.mesh
+    if len(mesh.faces) <= most_faces:
+        return welded, np.arange(len(mesh.vertices))
+    return clustered(mesh, np.sqrt(4 * face_areas(mesh).sum() / min(most_faces, 70_000)))
 
 
 def make_proxy(welded: Welded, count: int) -> Mesh:
@@ -26,7 +27,7 @@ def make_proxy(welded: Welded, count: int) -> Mesh:
     A mesh that is one piece, but for hidden or tiny parts, keeps its topology, so that legs that touch stay apart
     and an open sheet stays a sheet. Anything else is wrapped.
     """
-    welded = reduced(welded)
+    welded, _ = reduced(welded, _MOST_FACES)
     piece = main_piece(welded)
     return wrapping_proxy(welded.mesh, count) if piece is None else resampled_proxy(piece, count)
 

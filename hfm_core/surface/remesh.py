@@ -9,13 +9,14 @@ from .mesh import Mesh, edge_table, face_areas, half_edges, submesh, sum_rows, v
 from .weld import Welded, components, paired_half_edges, weld
 
 
-def split_long_edges(mesh: Mesh, longest: float, most_faces: int = 150_000) -> tuple[Mesh, np.ndarray]:
+def split_long_edges(mesh: Mesh, longest: float, most_added: int = 100_000) -> tuple[Mesh, np.ndarray]:
     """The same surface with edges halved until none passes `longest`, and the original row of each face.
 
-    The original vertices keep their indices. Stops early once `most_faces` is passed.
+    The original vertices keep their indices. Stops early once `most_added` faces were added.
     """
     vertices, faces = mesh
     origin = np.arange(len(faces))
+    most_faces = len(faces) + most_added
     while len(faces) < most_faces:
         edges, face_edges = edge_table(faces)
         lengths = np.linalg.norm(vertices[edges[:, 0]] - vertices[edges[:, 1]], axis=1)
@@ -54,10 +55,26 @@ def clustered(mesh: Mesh, cell: float) -> tuple[Welded, np.ndarray]:
 
 
 def manifold(mesh: Mesh) -> Mesh:
-    """The largest piece of the mesh, once it is cut wherever it is not a manifold."""
-    if not (igl.is_edge_manifold(mesh.faces)[0] and igl.is_vertex_manifold(mesh.faces).all()):
-        faces, origin = igl.split_nonmanifold(mesh.faces)
-        mesh = Mesh(mesh.vertices[origin], faces)
+    """The largest piece of the mesh, once it is cut wherever it is not an oriented manifold.
+
+    libigl's decimation runs until memory ends on anything less.
+    """
+    while True:
+        start, end = half_edges(mesh.faces).T
+        one, other = paired_half_edges(mesh.faces)[0].T
+        agree = start[one] == end[other]
+        one, other = one[agree], other[agree]
+        # Corners that meet across a sound edge are one vertex. A half-edge's number is that of its first corner.
+        one_end, other_end = (at - at % 3 + (at + 1) % 3 for at in (one, other))
+        vertex = components(len(start), np.concatenate([one, one_end]), np.concatenate([other_end, other]))
+        vertices = np.empty((vertex.max() + 1, 3))
+        vertices[vertex] = mesh.vertices[start]
+        mesh = Mesh(vertices, vertex.reshape(-1, 3))
+        _, first = np.unique(half_edges(mesh.faces) @ [len(vertices), 1], return_index=True)
+        sound = np.bincount(first // 3, minlength=len(mesh.faces)) == 3
+        if sound.all() and 2 * len(one) + len(paired_half_edges(mesh.faces)[1]) == len(start):
+            break
+        mesh = Mesh(vertices, mesh.faces[sound])
     piece = components(len(mesh.vertices), *half_edges(mesh.faces).T)[mesh.faces[:, 0]]
     return submesh(mesh, piece == np.bincount(piece, face_areas(mesh)).argmax())[0]
 

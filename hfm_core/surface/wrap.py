@@ -57,7 +57,11 @@ def _tie_parts(distance: np.ndarray) -> None:
     waiting = (share[label] > 0.01) & ~joined
     while waiting.any():
         gap, nearest = cKDTree(cells[joined]).query(cells[waiting])
-        start, end, number = cells[waiting][gap.argmin()], cells[joined][nearest[gap.argmin()]], label[waiting][gap.argmin()]
+        start, end, number = (
+            cells[waiting][gap.argmin()],
+            cells[joined][nearest[gap.argmin()]],
+            label[waiting][gap.argmin()],
+        )
         waiting &= label != number
         if gap.min() < np.sqrt(share[number] * len(label)):  # no farther off than about its own size
             for point in np.linspace(start, end, 2 * int(gap.min()) + 2).astype(int):

@@ -1,0 +1,143 @@
+"""`match`: from two meshes to a correspondence."""
+
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arguments import check_options, checked_landmarks
+from .basis.hybrid import checked_split
+from .correspondence import Correspondence
+from .devices import choose_device
+from .methods import auto, paper
+from .methods.builtin import built_in_weights
+from .methods.delivery import images_of
+from .methods.settings import Progress, Settings, silent
+from .methods.symmetry import symmetrised
+from .network.loading import load_any
+from .surface.axes import up_rotation
+from .surface.checks import checked_mesh
+from .surface.given import Given
+from .surface.mesh import Mesh, vertex_areas
+from .surface.rigid import fitted_similarity
+from .surface.subject import subject_of
+
+_DOUBTFUL, _HOPELESS = 0.3, 0.35  # a vertex's confidence, and the share of the area that may be below it
+
+
+def match(
+    source: tuple[ArrayLike, ArrayLike],
+    target: tuple[ArrayLike, ArrayLike],
+    up: str = "Z",
+    method: str = "auto",
+    weights: str | PathLike[str] | None = None,
+    landmarks: ArrayLike | None = None,
+    basis: tuple[int, int] | None = None,
+    adapt: int = 0,
+    polish: bool | None = None,
+    device: str = "auto",
+    progress: Callable[[float, str], Any] | None = None,
+    *,
+    non_isometric: bool | None = None,
+) -> Correspondence:
+    """A point on the source for every vertex of the target. Each mesh is (n, 3) vertices and (m, 3) faces.
+
+    up: the meshes' up axis, "X", "Y", "Z", "-X", "-Y" or "-Z".
+    method: "auto", or one of the paper's: "ulrssm", "geomfmaps", "smooth-shells", "zoomout".
+    weights: the path of a weight file or published checkpoint; None is the built-in model.
+    landmarks: (k, 2) source and target vertices that the map must pass through.
+    basis: the (Laplace, elastic) counts of functions; None is the method's own.
+    adapt: steps of test-time adaptation; needs torch.
+    polish: whether the map is made continuous; None is on for "auto" and off for the paper's methods.
+    device: "auto", "cpu", "cuda" or "mps".
+    progress: called with (fraction, stage name).
+    non_isometric: for "ulrssm", take the features' neighbours as the answer; None is as the weights were trained.
+    """
+    check_options(method, weights, adapt, progress, {"polish": polish, "non_isometric": non_isometric})
+    choose_device(device, "Adaptation" if adapt else None)
+    split, stand = None if basis is None else checked_split(basis), up_rotation(up)
+    meshes = checked_mesh(source, "source"), checked_mesh(target, "target")
+    network = built_in_weights() if weights is None else load_any(weights)
+    one, two = (Given(_stood(mesh, stand)) for mesh in meshes)
+    pairs = checked_landmarks(landmarks, one, two)
+    report = _steady(progress or silent)
+    if _is_copy(one, two) and (pairs[:, 0] == pairs[:, 1]).all():
+        face, barycentric = one.corners_at(np.arange(len(two.mesh.vertices)))
+        report(1.0, "Done")
+        return _result(one, face, barycentric, np.ones(len(face)), [])
+
+    report(0.01, "Preparing the meshes")
+    polish = method == "auto" if polish is None else bool(polish)
+    if method == "auto" and network.architecture.inputs != "pose":
+        method = "ulrssm"  # a network that gives features alone
+    subjects = [subject_of(each.light) if method == "auto" else paper.subject_for(each.light) for each in (one, two)]
+
+    welded = np.c_[one.to_welded[pairs[:, 0]], two.to_welded[pairs[:, 1]]]
+    settings = Settings(
+        weights=None if weights is None else Path(weights),
+        landmarks=np.c_[one.to_light[welded[:, 0]], two.to_light[welded[:, 1]]] if len(pairs) else None,
+        basis=split,
+        adapt=int(adapt),
+        non_isometric=non_isometric,
+        device=device,
+        progress=lambda done, stage: report(0.1 + 0.85 * done, stage),
+    )
+    if method == "auto":
+        found = auto.run(subjects[0], subjects[1], network, settings, polish)
+    else:
+        found = paper.run(method, subjects[0], subjects[1], settings, polish)
+
+    report(0.95, "Writing the map")
+    images = images_of(one, two, subjects[0], found)
+    images = symmetrised(one, two, images, welded) if polish else images
+    face = one.welded.face[images.face]
+    barycentric, confidence = one.barycentric(face, images.points), images.confidence.clip(0, 1)
+    if len(pairs):
+        face[welded[:, 1]], barycentric[welded[:, 1]] = one.corners_at(pairs[:, 0])
+        confidence[welded[:, 1]] = 1
+    if np.average(confidence < _DOUBTFUL, weights=vertex_areas(two.welded.mesh)) > _HOPELESS and not settings.warnings:
+        settings.warnings.append(
+            "Much of this match is doubtful: the meshes may not be the same kind of thing. Check the result, and add "
+            "landmarks or leave out the parts that have no counterpart."
+        )
+    report(1.0, "Done")
+    rows = two.to_welded
+    return _result(one, face[rows], barycentric[rows], confidence[rows] * (two.welded.vertex >= 0), settings.warnings)
+
+
+def _stood(mesh: Mesh, rotation: np.ndarray) -> Mesh:
+    """The mesh along +Z, near the origin and of about unit size, so that no later step depends on its units."""
+    corners = mesh.vertices[mesh.faces[:: len(mesh.faces) // 5000 + 1]].reshape(-1, 3)
+    offsets = mesh.vertices - np.median(corners, axis=0)
+    size = np.quantile(np.abs(corners - np.median(corners, axis=0)).max(axis=1), 0.9) or np.abs(offsets).max()
+    return Mesh((offsets / 2.0 ** np.round(np.log2(size))).clip(-1e30, 1e30) @ rotation.T, mesh.faces)
+
+
+def _is_copy(one: Given, two: Given) -> bool:
+    """Whether the target is the source itself, perhaps moved, turned or scaled."""
+    if one.mesh.vertices.shape != two.mesh.vertices.shape or not np.array_equal(one.mesh.faces, two.mesh.faces):
+        return False
+    points, goals = (each.mesh.vertices[one.welded.vertex >= 0] for each in (one, two))
+    return bool(np.abs(fitted_similarity(points, goals)(points) - goals).max() < 1e-4 * two.size)
+
+
+def _steady(progress: Progress) -> Progress:
+    """A callback whose fraction never falls, as it would when work starts over on the CPU."""
+    reached = 0.0
+
+    def report(fraction: float, stage: str) -> None:
+        nonlocal reached
+        reached = max(reached, min(fraction, 1.0))
+        progress(reached, stage)
+
+    return report
+
+
+def _result(
+    source: Given, face: np.ndarray, barycentric: np.ndarray, confidence: np.ndarray, warnings: list[str]
+) -> Correspondence:
+    barycentric = barycentric / barycentric.sum(axis=1, keepdims=True)
+    return Correspondence(face, barycentric, confidence, warnings, source.mesh.faces[face], len(source.mesh.vertices))

@@ -1,0 +1,125 @@
+"""A few ways to wrap one proxy onto another, and the choice among them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..basis.hybrid import common_part
+from ..devices import to_numpy
+from ..fmap.neighbours import nearest
+from ..fmap.zoomout import zoomout
+from ..surface.mesh import Mesh, vertex_normals
+from ..surface.remesh import neighbour_mean
+from .alignment import aligned, spectral_start
+from .guides import landmark_guides
+from .landmarks import Pins
+from .polish import Schedule, Side, as_lengths, polish
+from .quality import Flaws, cost, flaws
+from .study import Study
+
+_DIMENSIONS = 26  # of the features, in searches
+_FROM_ALIGNMENT = Schedule(rounds=12, reach=(0.15, 0.015), position=(3, 6), normal=0.04, tolerance=0.08)
+
+
+class Wrap(NamedTuple):
+    name: str
+    positions: np.ndarray  # (n, 3) of the moving proxy
+    flaws: tuple[Flaws, Flaws]
+    cost: float
+
+
+@dataclass(frozen=True)
+class Pairing:
+    moving: Study
+    fixed: Study
+    features: tuple[np.ndarray, np.ndarray]
+    landmarks: np.ndarray  # (k, 2) moving and fixed proxy vertices
+
+    @property
+    def meshes(self) -> tuple[Mesh, Mesh]:
+        return self.moving.subject.proxy, self.fixed.subject.proxy
+
+    @property
+    def named(self) -> bool:
+        """Whether the network knows both as one kind of thing."""
+        return self.moving.reading.family == self.fixed.reading.family != "creature"
+
+    @property
+    def say(self) -> float:
+        return 1.0 if self.named and not self.overruled else 0.3
+
+    @cached_property
+    def misses(self) -> np.ndarray:
+        """(k,) how far the features alone would put each landmark from its place."""
+        found = nearest(self.features[1], self.features[0][self.landmarks[:, 0]])
+        return np.linalg.norm(self.meshes[1].vertices[found] - self.meshes[1].vertices[self.landmarks[:, 1]], axis=1)
+
+    @property
+    def overruled(self) -> bool:
+        return len(self.landmarks) >= 3 and np.median(self.misses) > 0.12
+
+    @cached_property
+    def pins(self) -> Pins | None:
+        return Pins(self.meshes[0], self.landmarks[:, 0], self.misses) if len(self.landmarks) else None
+
+    @cached_property
+    def sides(self) -> tuple[Side, Side]:
+        return self.guided_by(self.features)
+
+    def guided_by(self, guides: tuple[np.ndarray, np.ndarray]) -> tuple[Side, Side]:
+        """Sides whose guides are few, in units of length, and bent to agree at the landmarks."""
+        if guides[0].shape[1] > _DIMENSIONS:
+            axes = np.linalg.eigh(np.cov(np.concatenate(guides).T))[1][:, -_DIMENSIONS:]
+            guides = guides[0] @ axes, guides[1] @ axes
+        here, there = as_lengths(self.meshes, guides)
+        here = self.pins.met(here, there[self.landmarks[:, 1]]) if self.pins else here
+        trust = [1 - 0.9 * each.reading.spare if self.named else 1.0 for each in (self.moving, self.fixed)]
+        return Side(self.meshes[0], here, trust[0]), Side(self.meshes[1], there, trust[1])
+
+    def wrap(self, name: str, sides: tuple[Side, Side], schedule: Schedule, start: np.ndarray | None = None) -> Wrap:
+        pins, goals = self.pins, self.meshes[1].vertices[self.landmarks[:, 1]]
+        positions = polish(*sides, schedule, start, (lambda now: pins.met(now, goals)) if pins else None)
+        found = flaws(*self.sides, positions)
+        return Wrap(name, positions, found, cost(found, self.say))
+
+    def refined(self, points: np.ndarray, start: tuple[int, int], steps: int, led: float = 0) -> np.ndarray:
+        """(n_moving,) fixed vertices after hybrid ZoomOut, in which the features have the weight `led`."""
+        put, bases = self.moving.device.put, common_part(self.fixed.basis, self.moving.basis)
+        guide = (put(led * self.sides[1].guide), put(led * self.sides[0].guide)) if led else None
+        landmarks = put(self.landmarks[:, ::-1]) if len(self.landmarks) else None
+        return to_numpy(zoomout(*bases, put(points), start, steps, guide, landmarks))
+
+
+def candidates(pairing: Pairing) -> Iterator[Wrap]:
+    """Wraps, the most promising first."""
+    sides, meshes = pairing.sides, pairing.meshes
+    first = pairing.wrap("features", sides, Schedule())
+    yield first
+    if pairing.overruled:
+        yield pairing.wrap("landmarks", pairing.guided_by(landmark_guides(*meshes, pairing.landmarks)), Schedule())
+    if pairing.named and first.cost < 3.2:
+        points = pairing.refined(nearest(meshes[1].vertices, first.positions), (30, 10), 3)
+        yield pairing.wrap("hybrid", pairing.guided_by(followed(*meshes, points)), Schedule(rounds=5))
+    if pairing.named and first.cost < 4.5:
+        return
+    standing = pairing.fixed.reading.rotation.T @ pairing.moving.reading.rotation
+    rotation, placed, _ = aligned(*meshes, [standing])
+    still = Side(meshes[0], 0.1 * placed), Side(meshes[1], 0.1 * meshes[1].vertices)
+    yield pairing.wrap("alignment", still, _FROM_ALIGNMENT, placed)
+    if pairing.named:
+        return
+    upright = pairing.fixed.reading.rotation
+    features = pairing.moving.reader.read(upright @ rotation).features, pairing.features[1]
+    yield pairing.wrap("aligned features", pairing.guided_by(features), Schedule())
+    points = pairing.refined(spectral_start(*meshes, pairing.moving.laplace, pairing.fixed.laplace), (6, 0), 8)
+    yield pairing.wrap("spectral", pairing.guided_by(followed(*meshes, points)), Schedule())
+
+
+def followed(moving: Mesh, fixed: Mesh, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Guides that lead the polish along a map from each moving vertex to a fixed one."""
+    there = np.c_[fixed.vertices, 0.03 * vertex_normals(fixed)]
+    here, mean = there[points], neighbour_mean(moving)
+    return (here + mean @ here) / 2, there

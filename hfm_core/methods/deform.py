@@ -1,0 +1,79 @@
+"""Bending a mesh towards goals while each neighbourhood only turns and scales (Sorkine and Alexa 2007)."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..surface.mesh import Mesh, edge_table, face_areas, vertex_areas, vertex_normals
+from ..surface.rigid import nearest_rotations
+
+
+class Deformer:
+    """Minimises Σ mass · |x - goal|² + reach² · Σ cot · |(xᵢ - xⱼ) - T (pᵢ - pⱼ)|², with T a similarity at each vertex.
+
+    `reach` is a length: details of the goals that are smaller than it are smoothed away.
+    """
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh, self.normals = mesh, vertex_normals(mesh)
+        mass = vertex_areas(mesh)
+        self.mass = np.maximum(mass, 1e-4 * mass.mean())
+        self.edges, face_edges = edge_table(mesh.faces)
+        count, rows = len(mesh.vertices), np.repeat(np.arange(len(self.edges)), 2)
+        corners = mesh.vertices[mesh.faces]
+        toward = corners - corners[:, [2, 0, 1]], corners[:, [1, 2, 0]] - corners[:, [2, 0, 1]]
+        cotangents = np.einsum("mci,mci->mc", *toward) / (2 * face_areas(mesh)[:, None] + 1e-300)
+        # Negative and huge weights, from obtuse and needle faces, would let the surface fold or lock.
+        self._weights = np.bincount(face_edges.ravel(), cotangents.clip(-5, 5).ravel() / 2).clip(0.05, 5)
+        self._difference = sparse.csr_matrix(
+            (np.tile([1.0, -1.0], len(self.edges)), (rows, self.edges.ravel())), shape=(len(self.edges), count)
+        )
+        self._ends = abs(self._difference)
+        self._gather = (self._ends.T @ sparse.diags(self._weights)).tocsr()
+        self._scatter = (self._difference.T @ sparse.diags(self._weights)).tocsr()
+        self.stiffness = (self._scatter @ self._difference).tocsc()
+        ring = self._ends.T @ self._ends
+        self._blur = (sparse.diags(1 / np.asarray(ring.sum(axis=1)).ravel()) @ ring).tocsr()
+        self._rest = self._difference @ mesh.vertices
+        self._spread = self._gather @ np.einsum("ei,ei->e", self._rest, self._rest) + 1e-300
+
+    def blurred(self, values: np.ndarray, times: int) -> np.ndarray:
+        """Per-vertex values, averaged over growing neighbourhoods."""
+        for _ in range(times):
+            values = self._blur @ values
+        return values
+
+    def similarities(
+        self, positions: np.ndarray, facing: np.ndarray | None = None, blur: int = 1
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The (n, 3, 3) rotations and (n,) scales that best take each neighbourhood to `positions`.
+
+        `facing` holds the normals that the vertices should come to have. It keeps a folded patch from passing
+        for one that has turned over.
+        """
+        now = self._difference @ positions
+        covariance = self._gather @ (now[:, :, None] * self._rest[:, None, :]).reshape(-1, 9) / self._spread[:, None]
+        guide = covariance
+        if facing is not None:
+            guide = covariance + 0.5 * (facing[:, :, None] * self.normals[:, None, :]).reshape(-1, 9)
+        rotations = nearest_rotations(self.blurred(guide, blur).reshape(-1, 3, 3))
+        return rotations, np.einsum("nk,nk->n", rotations.reshape(-1, 9), covariance)
+
+    def solver(self, weights: np.ndarray, reach: float) -> Callable[[np.ndarray, np.ndarray | None], np.ndarray]:
+        """A function from the (n, 3) goals times their (n,) `weights`, and the (n, 3, 3) transforms, to positions.
+
+        Without transforms it smooths any (n, d) weighted values.
+        """
+        system = (reach**2 * self.stiffness + sparse.diags(weights + 1e-9 * self.mass)).tocsc()
+        factor = splu(system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+
+        def solve(weighted_goals: np.ndarray, transforms: np.ndarray | None) -> np.ndarray:
+            if transforms is None:
+                return factor.solve(weighted_goals)
+            on_edges = (self._ends @ transforms.reshape(-1, 9)).reshape(-1, 3, 3) / 2
+            bent = self._scatter @ np.einsum("eij,ej->ei", on_edges, self._rest)
+            return factor.solve(weighted_goals + reach**2 * bent)
+
+        return solve

@@ -1,0 +1,101 @@
+"""From a wrapped proxy to the real surfaces: carry them along, fit them by their creases, and read the map off."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..surface.closest import Landing, Surface
+from ..surface.mesh import Mesh, area_vectors, face_areas, interpolate, unit, vertex_normals
+from ..surface.remesh import neighbour_mean
+from ..surface.subject import Subject
+from .deform import Deformer
+from .landmarks import Pins
+from .pieces import kinds
+from .polish import Schedule, Side, polish
+from .quality import point_confidence
+
+FINE = Schedule(rounds=3, reach=(0.012, 0.005), position=(1, 1), normal=0.012, tolerance=0.025, slide=0.0)
+LAND = 0.004
+_UNFOLD_ROUNDS = 8
+
+
+class Spots(NamedTuple):
+    """Points on a mesh."""
+
+    face: np.ndarray  # (k,)
+    barycentric: np.ndarray  # (k, 3)
+
+    def read(self, mesh: Mesh, values: np.ndarray | None = None) -> np.ndarray:
+        """The mesh's (n, d) values at the points, or their positions."""
+        return interpolate(mesh.vertices if values is None else values, mesh.faces[self.face], self.barycentric)
+
+
+class FineMap(NamedTuple):
+    """For each fine vertex of the target, a point on the source's fine mesh."""
+
+    spots: Spots
+    confidence: np.ndarray
+
+
+def from_points(source: Subject, target: Subject, points: np.ndarray) -> FineMap:
+    """A map between the proxies' vertices as it is, unpolished."""
+    rows = target.on_proxy(np.arange(len(target.seat)))
+    spots = Spots(*Surface(source.fine).locate(source.proxy.vertices[points[rows]]))
+    return FineMap(spots, point_confidence(source.proxy, target.proxy, points)[rows])
+
+
+def lifted(source: Subject, target: Subject, positions: np.ndarray, target_moves: bool, landmarks: np.ndarray) -> Spots:
+    """The map, from one subject's fine vertices carried onto the other. `landmarks` are (k, 2) fine vertices."""
+    order = -1 if target_moves else 1
+    (moving, fixed), (held, goals) = (source, target)[::order], landmarks.T[::order]
+    found, hold = kinds(moving, positions, fixed), None
+    positions = found.positions
+    if len(landmarks):
+        goals = fixed.fine.vertices[goals]
+        hold = partial(Pins(moving.fine, held, np.linalg.norm(goals - positions[held], axis=1)).met, goals=goals)
+        positions = hold(positions)
+    sides = map(Side, (moving.fine, fixed.fine), found.traits, found.trust)
+    positions = polish(next(sides), next(sides), FINE, positions, hold)
+
+    on_source, on_target = (
+        np.c_[mesh.vertices, LAND * vertex_normals(mesh), traits]
+        for mesh, traits in list(zip((Mesh(positions, moving.fine.faces), fixed.fine), found.traits, strict=True))[
+            ::order
+        ]
+    )
+    on_target[landmarks[:, 1]] = on_source[landmarks[:, 0]]
+    spots = Spots(*Landing(on_source, source.fine.faces).locate(on_target))
+    free = np.ones(len(on_target), bool)
+    free[landmarks[:, 1]] = False
+    return unfolded(source.fine, target.fine, spots, found.traits[::order][0], free)
+
+
+def carried(subject: Subject, wrapped: np.ndarray) -> np.ndarray:
+    """(n, 3) the fine vertices, moved along with a proxy whose vertices went to `wrapped`."""
+    deformer = Deformer(subject.proxy)
+    rotations, scales = deformer.similarities(wrapped, blur=2)
+    transforms = subject.on_fine(rotations.reshape(-1, 9) * deformer.blurred(scales, 2).clip(0.1, 5)[:, None])
+    offsets = subject.fine.vertices - subject.on_fine(subject.proxy.vertices)
+    return subject.on_fine(wrapped) + np.einsum("nij,nj->ni", transforms.reshape(-1, 3, 3), offsets)
+
+
+def unfolded(source: Mesh, target: Mesh, spots: Spots, traits: np.ndarray, free: np.ndarray) -> Spots:
+    """The map with the `free` vertices of its flipped and collapsed faces drawn towards their neighbours."""
+    places = np.c_[source.vertices, LAND * vertex_normals(source), traits]
+    landing, mean, normals = Landing(places, source.faces), neighbour_mean(target), unit(area_vectors(source))
+    least = 4e-3 * face_areas(target)
+    face, barycentric = spots.face.copy(), spots.barycentric.copy()
+    images = spots.read(source, places)
+    for number in range(_UNFOLD_ROUNDS):
+        upward = sum(normals[face[corner]] for corner in target.faces.T) / 3
+        folded = np.einsum("mi,mi->m", area_vectors(Mesh(images[:, :3], target.faces)), upward) < least
+        chosen = np.zeros(len(face), bool)
+        chosen[target.faces[folded]] = True
+        chosen = np.flatnonzero((mean @ chosen > 0 if number % 4 == 2 else chosen) & free)
+        if not len(chosen):
+            break
+        goals = 0.3 * images[chosen] + 0.7 * mean[chosen] @ images
+        face[chosen], barycentric[chosen] = landing.locate(goals)
+        images[chosen] = interpolate(places, source.faces[face[chosen]], barycentric[chosen])
+    return Spots(face, barycentric)

@@ -1,0 +1,68 @@
+"""How good a map is, without knowing the truth: a cost to choose among candidates, and a confidence for each vertex."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..surface.mesh import Mesh, edge_table, vertex_areas, vertex_normals
+from ..surface.remesh import neighbour_mean
+from .polish import Side, both_ways
+
+
+class Flaws(NamedTuple):
+    """(n,) for each vertex of one mesh."""
+
+    gap: np.ndarray  # to the other surface, normals included
+    strain: np.ndarray  # logarithm of the stretch around it
+    discord: np.ndarray  # between its features and those where it lands, as a length
+
+
+def flaws(moving: Side, fixed: Side, wrapped: np.ndarray) -> tuple[Flaws, Flaws]:
+    """The flaws of both meshes, once the first is at `wrapped`. The sides' guides are the network's features."""
+    meshes = Mesh(wrapped, moving.mesh.faces), fixed.mesh
+    here, there = (np.c_[mesh.vertices, 0.02 * vertex_normals(mesh)] for mesh in meshes)
+    forth, back = both_ways(here, there)
+    strain = _strain(moving.mesh, wrapped)
+
+    def apart(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return np.linalg.norm(one - other, axis=1)
+
+    return (
+        Flaws(apart(here, there[forth]), strain, apart(moving.guide, fixed.guide[forth])),
+        Flaws(apart(there, here[back]), strain[back], apart(fixed.guide, moving.guide[back])),
+    )
+
+
+def cost(both: tuple[Flaws, Flaws], say: float) -> float:
+    """Lower is better. `say` is how far the features can be believed, from 0 to 1."""
+    gap, strain, discord = np.mean([[part.mean() for part in side] for side in both], axis=0)
+    return float(gap / 0.02 + strain / 0.3 + say * discord / 0.1)
+
+
+def confidence(mesh: Mesh, found: Flaws, say: float, trust: np.ndarray | float) -> np.ndarray:
+    """(n,) 0 to 1. Under 0.3 a vertex is likely to be wrong, or to have no counterpart."""
+    doubt = np.square(found.gap / 0.05) + np.square(found.strain / 1.1) + np.square(say * found.discord / 0.16)
+    mean = neighbour_mean(mesh)
+    return np.exp(-(mean @ (mean @ doubt.clip(0, 6)))) * (0.3 + 0.7 * trust)
+
+
+def point_confidence(source: Mesh, target: Mesh, points: np.ndarray) -> np.ndarray:
+    """(n_target,) 0 to 1 for a map from vertex to vertex: low where it tears, or piles the target up in one place."""
+    mean, images = neighbour_mean(target), source.vertices[points]
+    spacing = 1 / np.sqrt(min(len(source.vertices), len(target.vertices)))
+    tear = np.linalg.norm(mean @ images - images, axis=1) / (0.02 + 1.5 * spacing)
+    load, room = np.bincount(points, vertex_areas(target), len(source.vertices)), vertex_areas(source)
+    around = neighbour_mean(source)
+    for _ in range(4):
+        load, room = around @ load, around @ room
+    doubt = np.square(tear) + np.square(np.log((load + 1e-12) / (room + 1e-12))[points] / 1.5)
+    return np.exp(-(mean @ (mean @ doubt.clip(0, 6))))
+
+
+def _strain(mesh: Mesh, positions: np.ndarray) -> np.ndarray:
+    edges = edge_table(mesh.faces)[0]
+    before, after = (
+        np.linalg.norm(rows[edges[:, 0]] - rows[edges[:, 1]], axis=1) for rows in (mesh.vertices, positions)
+    )
+    squares = np.repeat(np.square(np.log((after + 1e-4) / (before + 1e-4))), 2)
+    return np.sqrt(np.bincount(edges.ravel(), squares, len(positions)) / np.bincount(edges.ravel()).clip(1))

@@ -1,0 +1,52 @@
+"""All that the default method learns from one mesh alone. It is cached, so a second match of that mesh is faster."""
+
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..basis.hybrid import HybridBasis
+from ..basis.laplace import LaplaceBasis
+from ..basis.stored import stored_basis, stored_laplace
+from ..cache import cached
+from ..devices import Device
+from ..network.weights import Weights
+from ..surface.subject import Subject
+from .builtin import Reader, Reading, on_template
+
+BASIS = (64, 24)
+
+
+@dataclass(frozen=True)
+class Study:
+    subject: Subject
+    weights: Weights
+    device: Device
+    split: tuple[int, int] = BASIS
+    guess: np.ndarray | None = None  # a rotation that roughly stands it up, if one is known
+
+    @cached_property
+    def laplace(self) -> LaplaceBasis:
+        return stored_laplace(self.subject.proxy, max(self.split[0], self.weights.architecture.eigenpairs))
+
+    @cached_property
+    def basis(self) -> HybridBasis:
+        return stored_basis(self.subject.proxy, self.split, self.laplace).converted(self.device.put)
+
+    @cached_property
+    def reader(self) -> Reader:
+        return Reader(self.subject.proxy, self.laplace, self.weights, self.device)
+
+    @cached_property
+    def reading(self) -> Reading:
+        inputs = [*self.subject.proxy, self.weights.parameters, self.guess]
+        return Reading(**cached("reading", inputs, lambda: asdict(self.reader.read(self.reader.facing(self.guess)))))
+
+    def region(self, name: str) -> np.ndarray:
+        """(n_fine,) how much each vertex of a person belongs to the "head", "hand.L" or "hand.R"."""
+        anchors, table = (self.weights.parameters[key] for key in ("anchors.person", f"regions.{name}"))
+        return self.subject.on_fine(on_template(self.reading.views[0], anchors, table[:, None]))[:, 0]
+
+    def of(self, subject: Subject, guess: np.ndarray | None = None) -> "Study":
+        """A study of another subject with the same network."""
+        return replace(self, subject=subject, guess=guess)
