@@ -1,0 +1,58 @@
+"""Fewer vertices that stand for a whole mesh, for steps whose cost grows with the square of their number."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import cKDTree
+
+from ..basis.hybrid import HybridBasis
+from ..surface.mesh import Mesh, edge_table
+from .neighbours import farthest_points
+
+
+@dataclass(frozen=True)
+class Samples:
+    rows: np.ndarray  # (s,) the chosen vertices
+    owner: np.ndarray  # (n,) each vertex's nearest sample along the surface, as an index into `rows`
+    mass: np.ndarray  # (s,) of the vertices that each sample owns
+
+    def basis(self, basis: HybridBasis) -> HybridBasis:
+        """The basis at the samples, nudged to be orthonormal under their mass again."""
+        if len(self.rows) == len(self.owner):
+            return basis
+        first, second = (block._replace(orthonormal=self.orthonormal(block.orthonormal)) for block in basis.blocks)
+        return HybridBasis(first, second, self.mass)
+
+    def orthonormal(self, functions: np.ndarray) -> np.ndarray:
+        """(s, k) the orthonormal functions nearest to the (n, k) given ones."""
+        chosen = functions[self.rows]
+        values, vectors = np.linalg.eigh(chosen.T @ (chosen * self.mass[:, None]))
+        return chosen @ ((vectors / np.sqrt(np.maximum(values, 0.1))) @ vectors.T)
+
+    def mesh(self, mesh: Mesh) -> Mesh:
+        """The samples, with a triangle wherever three of their regions meet."""
+        faces = self.owner[mesh.faces]
+        return Mesh(mesh.vertices[self.rows], faces[(faces != faces[:, [1, 2, 0]]).all(axis=1)])
+
+
+def sample(mesh: Mesh, mass: np.ndarray, count: int) -> Samples:
+    """`count` well spread vertices, or all of them, in order, if the mesh has few more than that."""
+    if len(mass) <= 1.2 * count:
+        return Samples(np.arange(len(mass)), np.arange(len(mass)), mass)
+    carrying = np.flatnonzero(mass > 0)
+    rows = carrying[farthest_points(mesh.vertices[carrying], count)]
+    source = dijkstra(edge_graph(mesh), directed=False, indices=rows, min_only=True, return_predecessors=True)[2]
+    place = np.zeros(len(mass), np.int64)
+    place[rows] = np.arange(len(rows))
+    owner, apart = place[np.maximum(source, 0)], source < 0
+    owner[apart] = cKDTree(mesh.vertices[rows]).query(mesh.vertices[apart])[1]
+    return Samples(rows, owner, np.bincount(owner, mass, len(rows)))
+
+
+def edge_graph(mesh: Mesh) -> sparse.csr_matrix:
+    """(n, n) the length of each edge, one way only."""
+    edges, _ = edge_table(mesh.faces)
+    lengths = np.linalg.norm(mesh.vertices[edges[:, 0]] - mesh.vertices[edges[:, 1]], axis=1)
+    return sparse.csr_matrix((lengths + 1e-12 * lengths.mean(), edges.T), shape=(len(mesh.vertices),) * 2)
