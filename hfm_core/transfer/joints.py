@@ -30,7 +30,8 @@ def place_bones(
     `skin` has a column for each bone, and `parents` is -1 for a root. The matrix takes up the difference in size and
     facing, so that an action's translations fit the target.
     """
-    whole, points = placement(mapping), transformed(ends.reshape(-1, 3), matrix)
+    # The rig's origin goes along as one more joint, so that it stays between the feet.
+    whole, points = placement(mapping), transformed(np.vstack([ends.reshape(-1, 3), np.zeros(3)]), matrix)
     if (affine := exact_affine(mapping)) is not None:
         points = transformed(points, affine)
     else:
@@ -43,7 +44,8 @@ def place_bones(
         placed = _inside(*welded, points[first], placed, whole.scale)
         points = _symmetric(mapping, *welded, points[first], placed)[joint]
     new_matrix = whole.matrix @ matrix
-    new_ends = transformed(points, np.linalg.inv(new_matrix)).reshape(-1, 2, 3)
+    new_matrix[:3, 3] = points[-1]
+    new_ends = transformed(points[:-1], np.linalg.inv(new_matrix)).reshape(-1, 2, 3)
     old, new = ends[:, 1] - ends[:, 0], new_ends[:, 1] - new_ends[:, 0]
     collapsed = lengths(new) < _SHORTEST * lengths(old)  # Blender deletes a bone of no length
     new[collapsed] = _SHORTEST * old[collapsed]
@@ -57,7 +59,7 @@ def _bones_at(joint: np.ndarray, parents: np.ndarray, weights: sparse.csr_matrix
     """The bones whose skin surrounds each joint: those that end there, and the nearest weighted one above."""
     weighted = np.asarray(weights.sum(axis=0)).ravel() > 0
     found: list[set[int]] = [set() for _ in range(joint.max() + 1)]
-    for end, index in enumerate(joint):
+    for end, index in enumerate(joint[: 2 * len(parents)]):
         bone, is_tail = divmod(end, 2)
         found[index].add(bone)
         above = bone if is_tail else parents[bone]

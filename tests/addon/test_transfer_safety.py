@@ -16,6 +16,7 @@ from addon.builders import (
     link,
     link_identity,
     local,
+    mesh_object,
     paint,
     pixels,
     sheet,
@@ -29,7 +30,7 @@ from addon.builders import (
 
 import hfm_core
 from hfm_core import InputError
-from hybridfm_addon import child, match, store_map, stored_map, transfer
+from hybridfm_addon import child, match, store_map, stored_map, transfer, wrap
 from hybridfm_addon.scene.arrays import write_attribute
 from hybridfm_addon.scene.character import read_character
 from hybridfm_addon.scene.matching import Matching
@@ -294,3 +295,37 @@ def test_a_region_of_the_source_can_be_left_out():
     source, target = tube("Source"), tube("Target", 11, 5)
     paint(source, "Top", local(source)[:, 2] > 1.6)
     assert match(source, target, exclude_source="Top").pull(local(source))[:, 2].max() < 1.5 + 1e-6
+
+
+def damaged(obj, rng):
+    """With faces reversed, doubled, dropped, split off and of no area, a fin, and loose vertices."""
+    points, faces = local(obj), [list(polygon.vertices) for polygon in obj.data.polygons]
+    faces = [face[:: rng.choice([1, 1, 1, -1])] for face in faces if rng.random() < 0.9]
+    count = len(points)
+    extra = [*points[faces[0]], *points[faces[1]], (0, 0, 1), (0, 0, 1), (0, 0, 1), (2, 0, 0), (99, 99, 99)]
+    faces[0] = count + np.arange(4)
+    faces += [count + 4 + np.arange(4), count + 8 + np.arange(3), [*faces[2][:2], count + 11]]
+    return np.vstack([points, extra]), faces
+
+
+@pytest.mark.parametrize(("seed", "noise", "segments"), [(0, 0, 9), (1, 0.1, 3), (2, 3, 20), (3, None, 9)])
+def test_damaged_meshes_and_wild_maps_give_sound_data(seed, noise, segments):
+    rng = np.random.default_rng(seed)
+    source, target = dressed()[0], mesh_object("Target", *damaged(tube("Whole", segments, 3), rng))
+    points, faces = damaged(source, rng)
+    crumbs = mesh_object("Crumbs", points * 1.02, faces, rng.random((sum(map(len, faces)), 2)))
+    sources = [source, crumbs][: 1 + seed % 2]
+
+    def where(points):
+        return 0 * points if noise is None else points + rng.normal(0, noise, points.shape)
+
+    link(sources, target, where, lambda points: rng.random(len(points)) ** 3)
+    area = sum(polygon.area for polygon in target.data.polygons)
+    transfer(sources, target, KINDS, cut_seams=True, resolution=32, smooth=1, rigid_parts=True, limit=2)
+    assert not target.data.copy().validate()
+    assert sum(polygon.area for polygon in target.data.polygons) == pytest.approx(area, rel=1e-3)
+    assert weights(target, "upper") + weights(target, "lower") == pytest.approx(1, abs=1e-5)
+    assert values(target, "UVMap").min() >= 0 and values(target, "UVMap").max() <= 1
+    assert np.isfinite(key_offsets(target, "Source")).all() and len(target.parent.data.bones) == 3
+    assert world(target) == pytest.approx(local(target), abs=1e-2)
+    assert np.abs(world(wrap(sources, target)[0])).max() < 100
