@@ -1,5 +1,6 @@
 """Panels, operators, preferences and the viewport overlay."""
 
+import atexit
 from typing import Any
 
 import bpy
@@ -82,11 +83,14 @@ def register() -> None:
     for name, draw in _ADDITIONS:
         getattr(bpy.types, name).append(draw)
     overlay.register()
+    if getattr(bpy.app, "module", False):
+        atexit.register(unregister)  # as a Python module, Blender crashes or hangs on exit while classes are registered
 
 
 def unregister() -> None:
     if not properties.HybridFMSettings.is_registered:
         return
+    atexit.unregister(unregister)
     _leave_file()
     overlay.unregister()
     for name, draw in _ADDITIONS:

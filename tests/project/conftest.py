@@ -17,9 +17,9 @@ def python_with(tmp_path):
         folder = tmp_path / "environment"
         subprocess.run([sys.executable, "-m", "venv", "--without-pip", folder], check=True)
         site = Path(sysconfig.get_path("purelib", vars={"base": str(folder)}))
-        for package in map(distribution, packages):
-            for top in {file.parts[0] for file in package.files} - {"..", "__pycache__"}:
-                (site / top).symlink_to(package.locate_file(top))
+        tops = {file.parts[0] for name in packages for file in distribution(name).files}
+        for top in tops - {"..", "__pycache__"}:
+            (site / top).symlink_to(distribution(packages[0]).locate_file(top))
         return folder / "bin" / "python"
 
     return make

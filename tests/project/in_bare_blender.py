@@ -57,4 +57,5 @@ for label, python in (("own python", ""), ("other python", other_python)):
 
 bpy.ops.preferences.addon_disable(module=hybridfm.__name__)
 seen["children after disabling"] = hybridfm.child.process_ids()
+bpy.ops.preferences.addon_enable(module=hybridfm.__name__)  # Blender must also quit cleanly while it is enabled
 Path("seen.json").write_text(json.dumps(seen))

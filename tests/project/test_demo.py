@@ -11,7 +11,7 @@ bpy = pytest.importorskip("bpy")
 
 
 def test_the_demo_leaves_a_dressed_and_rigged_target_and_a_picture_of_it(tmp_path):
-    subprocess.run([sys.executable, "-m", "tools.demo", tmp_path, "--draft"], cwd=ROOT, check=True)
+    subprocess.run([sys.executable, "-m", "tools.demo", tmp_path, "--draft"], cwd=ROOT, check=True, timeout=600)
 
     red, green, blue = np.array(Image.open(tmp_path / "demo.png").convert("RGB"), float).transpose(2, 0, 1)
     for cloth in (red > 1.8 * green, blue > 1.8 * red):  # the shirt's stripes, and the trousers

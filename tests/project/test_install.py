@@ -5,10 +5,18 @@ import sys
 import tomllib
 
 import numpy as np
-from shapes import figure
+import pytest
 
 import hfm_core
 from tools import ROOT
+
+
+def person():
+    pytest.importorskip("bpy")
+    from hybridfm_addon.scene.character import read_character
+    from tools.demo.characters import make_pair
+
+    return read_character(make_pair(0.04)[0]).mesh
 
 
 def test_pip_install_gives_a_working_hfm_without_torch_or_bpy(python_with, tmp_path):
@@ -24,7 +32,7 @@ def test_pip_install_gives_a_working_hfm_without_torch_or_bpy(python_with, tmp_p
     for absent in ("torch", "bpy"):
         assert subprocess.run([python, "-c", f"import {absent}"], cwd=tmp_path, capture_output=True).returncode
 
-    vertices, faces = figure()
+    vertices, faces = person()
     order = np.random.default_rng(0).permutation(len(vertices))
     for name, points, corners in (("a", vertices, faces), ("b", vertices[order] * (1.1, 1, 1), order.argsort()[faces])):
         lines = [f"v {x} {y} {z}" for x, y, z in points] + [f"f {a} {b} {c}" for a, b, c in corners + 1]

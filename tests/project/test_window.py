@@ -57,7 +57,9 @@ def test_a_session_from_the_first_click_to_opening_another_file(window, tmp_path
     window.key("Tab")
     window.until(lambda state: state["mode"] == "EDIT_MESH")
     window.press(MATCH)
-    window.until(lambda state: state["mode"] == "OBJECT" and 'no vertex group "Cape"' in window.log.read_text())
+    state = window.until(lambda state: state["refusals"])
+    assert 'no vertex group "Cape"' in state["refusals"][0]
+    assert (state["mode"], state["progress"]) == ("OBJECT", None)
     window.key("Escape")
     window.ask("choose", {"exclude_source": ""})
 
@@ -120,11 +122,10 @@ def test_a_session_from_the_first_click_to_opening_another_file(window, tmp_path
     window.until(lambda state: state["selected"] == ["Giant"])
     window.key("Delete")
     window.until(lambda state: not state["selected"])
-    let_finish(window)
+    assert "deleted" in let_finish(window)["refusals"][-1]
     window.key("Escape")
     window.key("ctrl+z")
     assert window.until(lambda state: state["selected"] == ["Giant"])["map"] == matched["map"]
-    assert "deleted" in window.log.read_text(errors="replace")
 
     # Opening another file in mid-run leaves no process and no file.
     process = start_held_match(window)

@@ -50,6 +50,7 @@ def test_the_linux_zip_works_in_a_blender_that_has_neither_scipy_nor_torch(zips,
         env={**os.environ, "BLENDER_USER_RESOURCES": str(tmp_path / "profile")},
         capture_output=True,
         text=True,
+        timeout=600,
     )
     assert done.returncode == 0, done.stdout + done.stderr
     seen = json.loads((tmp_path / "seen.json").read_text())

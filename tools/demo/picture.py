@@ -1,5 +1,9 @@
 """A render of characters in a row, each with a caption."""
 
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from math import radians
 from pathlib import Path
 
@@ -40,8 +44,23 @@ def render(captions: list[str], path: Path, draft: bool = False) -> None:
     for stamp in scene.render.bl_rna.properties.keys():  # noqa: SIM118 - not a dict
         if stamp.startswith("use_stamp"):
             setattr(scene.render, stamp, False)
-    bpy.ops.render.render()
+    with _silenced():
+        bpy.ops.render.render()
     bpy.data.images["Render Result"].save_render(str(path))
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """Cycles prints a line for every step, past Python's own streams."""
+    sys.stdout.flush()
+    terminal = os.dup(1)
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+    try:
+        yield
+    finally:
+        os.dup2(terminal, 1)
+        os.close(terminal)
 
 
 def _place(name: str, data: bpy.types.ID, location: tuple[float, ...], degrees: tuple[float, ...]) -> bpy.types.Object:

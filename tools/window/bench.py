@@ -5,6 +5,7 @@ import os
 import select
 import sys
 import traceback
+from collections.abc import Callable
 from typing import Any
 
 import bpy
@@ -16,12 +17,27 @@ from bpy_extras.view3d_utils import location_3d_to_region_2d  # noqa: E402
 from mathutils import Euler, Vector  # noqa: E402
 
 import hybridfm_addon  # noqa: E402
+from hfm_core import InputError  # noqa: E402
 from hybridfm_addon import child  # noqa: E402
 from hybridfm_addon.ui import running, status  # noqa: E402
 from tools.demo.characters import make_pair  # noqa: E402
 from tools.window import stand_ins  # noqa: E402
 
-_POLL = child.Job.poll
+_POLL, _GUARDED = child.Job.poll, running.Reporting.guarded
+_refusals: list[str] = []
+
+
+def _noting_refusals(operator: Any, action: Callable[[], Any]) -> set[str]:
+    """An operator's error goes to a pop-up, which no script can read."""
+
+    def noted() -> Any:
+        try:
+            return action()
+        except InputError as error:
+            _refusals.append(str(error))
+            raise
+
+    return _GUARDED(operator, noted)
 
 
 def _view(kind: str = "WINDOW") -> dict[str, Any]:
@@ -81,6 +97,7 @@ def state() -> dict[str, Any]:
         "mode": bpy.context.mode,
         "progress": running.current and [running.current.work.fraction, running.current.work.stage],
         "children": child.process_ids(),
+        "refusals": _refusals,
         "hint": status.view.hint,
         "preview": status.view.mode if shot.layers else "NONE",
         "grade": shot.grade,
@@ -132,6 +149,8 @@ def _listen() -> float:
 
 
 stand_ins.install()
+running.Reporting.guarded = _noting_refusals  # type: ignore[method-assign, assignment]
 bpy.context.preferences.view.show_splash = False
+bpy.context.preferences.filepaths.use_auto_save_temporary_files = False
 hybridfm_addon.register()
 bpy.app.timers.register(_listen, persistent=True)
