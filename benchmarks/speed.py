@@ -50,13 +50,14 @@ def time_pyfm(source: Mesh, target: Mesh) -> Figures:
 
 def time_match(source: Mesh, target: Mesh, up: str, landmarks: np.ndarray | None = None) -> tuple[Figures, np.ndarray]:
     """The seconds of each stage and in all, and the map. A stage lasts from its report to the next one."""
-    marks = [(time.perf_counter(), "Before the first report")]
+    marks = [(time.perf_counter(), "Checking and welding")]
 
     def note(fraction: float, stage: str) -> None:
-        marks.append((time.perf_counter(), stage))
+        if fraction < 1:
+            marks.append((time.perf_counter(), stage))
 
     found = match(source, target, up=up, landmarks=landmarks, device="cpu", progress=note)
-    note(1, "")
+    marks.append((time.perf_counter(), ""))
     if "torch" in sys.modules:
         raise RuntimeError("The match loaded torch, so this is not the time of a match without it.")
     seconds: Figures = defaultdict(float, total=marks[-1][0] - marks[0][0])

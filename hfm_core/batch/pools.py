@@ -43,10 +43,10 @@ class _Task:
 class _Worker:
     """A process with a pipe of its own. In a shared pool, one death fails every task and names no culprit."""
 
-    def __init__(self, work: Work, threads: int) -> None:
+    def __init__(self, work: Work) -> None:
         context = multiprocessing.get_context("spawn")  # the same on every platform, and safe beside threads
         self.pipe, far_end = context.Pipe()
-        self.process = context.Process(target=_serve, args=(far_end, work, threads), daemon=True)
+        self.process = context.Process(target=_serve, args=(far_end, work), daemon=True)
         self.process.start()
         far_end.close()
 
@@ -61,7 +61,7 @@ def on_cores(work: Work, shared: Any, tasks: Tasks, jobs: int) -> Results:
     busy: dict[Any, tuple[_Worker, _Task]] = {}
 
     def start(task: _Task) -> None:
-        worker = idle.pop() if idle else _Worker(work, max(core_count() // jobs, 1))
+        worker = idle.pop() if idle else _Worker(work)
         busy[worker.pipe] = worker, task
         with suppress(OSError):  # a dead worker shows when its answer is read
             worker.pipe.send((shared, task.argument))
@@ -89,11 +89,12 @@ def on_cores(work: Work, shared: Any, tasks: Tasks, jobs: int) -> Results:
             worker.end()
 
 
-def _serve(pipe: Any, work: Work, threads: int) -> None:
+def _serve(pipe: Any, work: Work) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is for the parent, which then ends its workers
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(threads)))  # for the libraries that load later
-    with threadpool_limits(threads), suppress(EOFError, ConnectionError):
+    # One thread each: BLAS threads that must share cores with other work spend their time waiting for each other.
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))  # for the libraries that load later
+    with threadpool_limits(1), suppress(EOFError, ConnectionError):
         while True:
             pipe.send(work(*pipe.recv()))
 

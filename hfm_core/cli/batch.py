@@ -4,11 +4,14 @@ import argparse
 from functools import partial
 from pathlib import Path
 
+from ..basis.hybrid import checked_split
 from ..batch.job import Batch, Pool, run_batch
 from ..batch.pools import core_count, on_cluster, on_cores
 from ..batch.report import REPORT_NAME, table, write_report
 from ..batch.targets import find_targets, map_names
+from ..devices import choose_device
 from ..errors import InputError
+from ..network.loading import load_any
 from ..pairs import MeshFile
 from ..tables import read_landmarks
 from ..text import printable
@@ -34,9 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     source_up, target_up = up_axes(args)
     source, targets = MeshFile.read(args.source, source_up), find_targets(args.targets, args.source)
-    first = int(args.one_based)
-    if args.landmarks and not args.landmarks.is_dir():
-        read_landmarks(args.landmarks, first)  # refused once, not for every target
+    _check_shared_options(args)
     report = args.output / REPORT_NAME
     try:
         args.output.mkdir(parents=True, exist_ok=True)
@@ -46,7 +47,9 @@ def run(args: argparse.Namespace) -> None:
     if args.weights and args.weights.name in map_names(targets):
         check_output(args.output / args.weights.name, [args.weights])
 
-    batch = Batch(source, targets, args.output, match_options(args), target_up, args.landmarks, first, args.force)
+    batch = Batch(
+        source, targets, args.output, match_options(args), target_up, args.landmarks, args.one_based, args.force
+    )
     pool: Pool = partial(on_cores, jobs=min(args.jobs or core_count(), len(targets)))
     if args.scheduler:
         pool = partial(on_cluster, address=args.scheduler)
@@ -59,3 +62,15 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"{failed} of {len(outcomes)} targets failed. {report} gives each cause.")
     if not args.quiet:
         print(f"Saved the maps and {REPORT_NAME} in {printable(args.output)}.")
+
+
+def _check_shared_options(args: argparse.Namespace) -> None:
+    """Refuse once what every target would fail on."""
+    if args.landmarks and not args.landmarks.is_dir():
+        read_landmarks(args.landmarks, args.one_based)
+    if args.weights:
+        load_any(args.weights)
+    if args.basis:
+        checked_split(tuple(args.basis))
+    if not args.scheduler and (args.adapt or args.device != "auto"):  # a cluster has devices of its own
+        choose_device(args.device, "Adaptation" if args.adapt else None)

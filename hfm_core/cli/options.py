@@ -23,19 +23,26 @@ def add_match_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--polish", action=argparse.BooleanOptionalAction, help="make the map continuous (default: only with auto)"
     )
+    group.add_argument(
+        "--non-isometric",
+        action=argparse.BooleanOptionalAction,
+        help="with ulrssm, for very unlike shapes (default: as the weights were trained)",
+    )
     group.add_argument("--device", default="auto", help="auto (the default), cpu, cuda or mps")
 
 
 def match_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments of `match` that `add_match_options` covers."""
     options = {name: getattr(args, name) for name in ("method", "weights", "adapt", "polish", "device")}
+    if args.non_isometric is not None:
+        options["non_isometric"] = args.non_isometric
     return options | {"basis": args.basis and tuple(args.basis)}
 
 
 def add_file_options(parser: argparse.ArgumentParser) -> None:
     """What mesh and index files leave unsaid."""
     axis: dict[str, Any] = {"type": lambda word: word.upper().lstrip("+"), "choices": UP_AXES, "metavar": "AXIS"}
-    parser.add_argument("--up", **axis, help="X, Y, Z, -X, -Y or -Z (default: by format and shape)")
+    parser.add_argument("--up", **axis, help="X, Y, Z, -X, -Y or -Z (default: Z for PLY and STL, else Y)")
     parser.add_argument("--source-up", **axis, help="the source's up axis, where the two differ")
     parser.add_argument("--target-up", **axis, help="the target's up axis, where the two differ")
     parser.add_argument("--one-based", action="store_true", help="landmarks and index lists count from 1, not 0")

@@ -158,7 +158,7 @@ def local_cluster(workers):
 def test_a_cluster_finishes_the_job_though_a_worker_is_killed(monkeypatch):
     monkeypatch.setattr(job, "match_target", batch_work.rate_but_stall_once)
     Path("cast/broken.off").write_text("OFF")
-    with ThreadPoolExecutor() as aside, local_cluster(2) as cluster:
+    with patience("5s"), ThreadPoolExecutor() as aside, local_cluster(2) as cluster:
         running = aside.submit(batch, "--scheduler", cluster.scheduler_address)
         batch_work.wait_for(lambda: Path("stalled").exists() or running.done())
         assert not running.done(), running.result()
