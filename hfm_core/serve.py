@@ -1,7 +1,8 @@
 """The add-on's child process, which keeps compiled libraries out of Blender and can be ended at any moment.
 
-It answers each request (task, arguments) on its standard input with any number of ("progress", (fraction, stage))
-and then one of ("done", result), ("refused", message), ("memory", None) or ("failed", traceback).
+It answers each request (task, arguments) on its standard input with ("started", None), any number of
+("progress", (fraction, stage)), and one of ("done", result), ("refused", message), ("memory", None) or
+("failed", traceback).
 """
 
 import os
@@ -80,6 +81,7 @@ def _answer(replies: IO[bytes], task: str, arguments: dict[str, Any]) -> None:
         with sending:
             wire.send(replies, (kind, content))
 
+    send("started", None)
     try:
         module, name = TASKS[task].split(":")
         function = getattr(import_module(module, __package__), name)

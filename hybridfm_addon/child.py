@@ -28,6 +28,7 @@ sys.modules["hfm_core"] = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(sys.modules["hfm_core"])
 importlib.import_module("hfm_core.serve").main()
 """
+_STARTING = "Starting"
 _OUT_OF_MEMORY = "Close other programs, or use lighter meshes or a lower resolution, and try again."
 
 
@@ -38,7 +39,8 @@ class ChildError(RuntimeError):
 class _Child:
     def __init__(self, python: str) -> None:
         self.python = python
-        self.log = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the process
+        self.has_worked = False
+        self.log = _log_file()
         core = os.path.abspath(hfm_core.__file__)
         if python:
             command, before, after = [python, "-E"], [], [os.path.dirname(os.path.dirname(core))]
@@ -99,18 +101,13 @@ class Job:
     """One of `hfm_core.serve.TASKS`, under way. Call `poll` from a timer, or just `wait`."""
 
     def __init__(self, task: str, **arguments: Any) -> None:
-        self.fraction, self.stage = 0.0, "Starting"
+        self.fraction, self.stage = 0.0, _STARTING
         self._result: Any = None
         self._error: Exception | None = None
         self._child: _Child | None = None
-        self._child = child = _warm_child()
-        try:
-            wire.send(child.requests, (task, arguments))
-        except OSError:
-            self._lose(child)
-        except BaseException:
-            self.cancel()
-            raise
+        # A warm child may have been killed a moment ago. Until it confirms the request, a new one can take over.
+        self._request: tuple[str, dict[str, Any]] | None = task, arguments
+        self._send(_warm_child())
 
     def poll(self) -> bool:
         """Take in any progress without blocking. True once `wait` would return or raise at once."""
@@ -123,7 +120,7 @@ class Job:
         try:
             while self._child:
                 self._receive(self._child)
-                if progress and self._child:
+                if progress and self._child and self.stage != _STARTING:
                     progress(self.fraction, self.stage)
         finally:
             self.cancel()
@@ -137,6 +134,16 @@ class Job:
             self._child.end()
             self._child, self._error = None, ChildError("Cancelled. Nothing was changed.")
 
+    def _send(self, child: _Child) -> None:
+        self._child = child
+        try:
+            wire.send(child.requests, self._request)
+        except OSError:
+            self._lose(child)
+        except BaseException:
+            self.cancel()
+            raise
+
     def _receive(self, child: _Child) -> None:
         if child not in _alive:
             return self.cancel()
@@ -144,6 +151,9 @@ class Job:
             kind, content = wire.receive(child.replies)
         except (EOFError, OSError):
             return self._lose(child)
+        if kind == "started":
+            self._request, child.has_worked = None, True
+            return None
         if kind == "progress":
             self.fraction, self.stage = content
             return None
@@ -164,6 +174,9 @@ class Job:
     def _lose(self, child: _Child) -> None:
         words = child.last_words()
         self.cancel()
+        if self._request and child.has_worked:
+            self._error = None
+            return self._send(_Child(child.python))
         cure = "Check the Python in HybridFM's preferences." if child.python else _OUT_OF_MEMORY
         self._error = ChildError(f"HybridFM's process stopped ({words or 'ended, or out of memory'}). {cure}")
 
@@ -192,10 +205,23 @@ def cache_folder() -> str | None:
     return str(bpy.utils.extension_path_user(__package__, path="cache"))
 
 
-def _warm_child() -> _Child:
+def chosen_python() -> str:
+    """The path of the Python that the preferences name; empty for Blender's own."""
     addon = bpy.context.preferences.addons.get(__package__)
     python = getattr(addon and addon.preferences, "python", "").strip()
-    python = python and os.path.expanduser(bpy.path.abspath(python))
+    return python and os.path.expanduser(bpy.path.abspath(python))
+
+
+def _log_file() -> IO[bytes]:
+    """For what the child prints. A full disk costs only the log."""
+    try:
+        return tempfile.TemporaryFile()
+    except OSError:
+        return open(os.devnull, "r+b")
+
+
+def _warm_child() -> _Child:
+    python = chosen_python()
     if _idle:
         child = _idle.pop()
         if child.python == python and child.process.poll() is None:

@@ -9,6 +9,7 @@ import numpy as np
 from hfm_core import InputError
 from hfm_core.correspondence import Correspondence
 from hfm_core.methods.settings import Progress, silent
+from hfm_core.surface.checks import checked_mesh
 from hfm_core.transfer.plain import polygon_factor
 from hfm_core.transfer.records import SurfaceMap
 
@@ -76,6 +77,8 @@ def matched_pair(
     target = read_character(targets, "target")
     factor = target_factor(target, options)
     if found := reusable_map(source, target, matching):
+        checked_mesh(source.mesh, "source")  # a map outlives any transform, even a scale of zero
+        checked_mesh(target.mesh, "target")
         return Pair(source, target, found, options, factor, None)
     job = Matching(source.objects, targets, **matching)
     found = job.result(progress)[2]

@@ -49,6 +49,18 @@ def move_skin(pair: Pair, chosen: list[str], replace: bool) -> None:
         write_weights(obj, old[obj], _renumbered(final, names, obj.vertex_groups.keys()))
 
 
+def unbound(pair: Pair) -> list[str]:
+    """A sentence if the target's own rig has no bones for the weights that it got."""
+    own, theirs = set(_deform_bones(pair.target)), set(_deform_bones(pair.source))
+    lacking = [name for name in found(pair.source, pair.options) if name in theirs - own]
+    if not own or not lacking:
+        return []
+    return [
+        f'The rig of "{pair.target.objects[0].name}" lacks {len(lacking)} of the source\'s bones, such as '
+        f'"{lacking[0]}", so their weights move nothing. Transfer the armature too, or rename the bones.'
+    ]
+
+
 def copy_groups(pair: Pair, names: list[str]) -> None:
     """Bring groups that other data refers to, to the objects that lack them, and touch no other weights."""
     lacking = {part: [n for n in names if n not in part.object.vertex_groups] for part in pair.target.own_parts}

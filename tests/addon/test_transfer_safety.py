@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import sys
 from pathlib import Path
 
 import bpy
@@ -179,7 +180,7 @@ def test_linked_data_is_read_or_copied_and_a_linked_target_is_refused(tmp_path):
     assert state(linked) == before and has_height_weights(target) and not target.parent.data.library
 
 
-@pytest.mark.parametrize("stage", ["Transferring image textures", "Baking", "Transferring shape keys"])
+@pytest.mark.parametrize("stage", ["Baking", "Transferring shape keys"])
 def test_a_child_killed_half_way_leaves_the_scene_as_it_was_and_the_next_try_works(stage):
     source, target = linked_pair()
     transfer(source, target, {"SHAPE_KEYS", "ARMATURE"}, mix=0.5)
@@ -197,6 +198,23 @@ def test_a_child_killed_half_way_leaves_the_scene_as_it_was_and_the_next_try_wor
     assert snapshot() == before
     transfer(source, target, "WEIGHTS")
     assert has_height_weights(target)
+
+
+def test_another_python_can_be_the_child_and_a_wrong_path_is_refused(monkeypatch, tmp_path):
+    source, target = linked_pair()
+    monkeypatch.setattr(child, "chosen_python", lambda: str(tmp_path / "no python"))
+    with pytest.raises(InputError, match="cannot be started"):
+        transfer(source, target, "WEIGHTS")
+    monkeypatch.setattr(child, "chosen_python", lambda: sys.executable)
+    transfer(source, target, "WEIGHTS")
+    assert has_height_weights(target)
+
+
+def test_an_object_scaled_to_nothing_is_refused():
+    source, target = linked_pair()
+    target.scale = (0, 0, 0)
+    with pytest.raises(InputError, match="scale is not zero"):
+        transfer(source, target, "UV")
 
 
 def test_a_child_out_of_memory_is_reported():

@@ -40,6 +40,13 @@ def test_an_old_root_weight_is_replaced_and_not_added_to(rigged):
     assert weights(target, "upper") + weights(target, "lower") == pytest.approx(1, abs=1e-6)
 
 
+def test_a_rig_with_other_bone_names_is_pointed_out():
+    source, target = pair()
+    armature(target, {"upper": ((0, 0, 0), (0, 0, 1), None)})
+    (note,) = transfer(source, target, "WEIGHTS")
+    assert '"lower"' in note
+
+
 def test_groups_that_no_bone_uses_are_not_normalised_or_cleared():
     source, target = pair()
     paint(source, "fur", 0.3)
