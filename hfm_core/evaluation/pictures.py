@@ -52,7 +52,7 @@ def draw_transfer(source: Mesh, target: Mesh, points: np.ndarray, path: FilePath
     Positions are shown as the target's triangles, each vertex moved to its match.
     """
     source = normalised(source)
-    normals = vertex_normals(source) @ _VIEW.T / 2 + 0.5
+    normals = (vertex_normals(source) @ _VIEW.T)[:, [0, 2, 1]] * [0.5, 0.5, -0.5] + 0.5  # coloured as a normal map
     planar = (source.vertices @ _VIEW.T)[:, [0, 2]] * _CHECKS
     sides = ((source, source.faces, "Source"), (target, points[target.faces], "Target"))
     with figure(path, 10, 9) as drawing:

@@ -13,7 +13,7 @@ from ..network.diffusion_net import Architecture, forward
 from ..network.inputs import Operators
 from ..network.loading import load_any
 from ..network.outputs import FEATURES
-from ..network.signals import network_input
+from ..network.signals import as_published_animals, network_input
 from ..network.weights import BUILT_IN, Weights
 from ..surface.axes import up_rotation
 from ..surface.mesh import Mesh
@@ -63,7 +63,9 @@ def prepare(mesh: Mesh, weights: Weights, split: tuple[int, int]) -> Shape:
         return Shape(mesh, stored_basis(mesh, split), *builtin.network_input(mesh, weights))
     laplace = stored_laplace(mesh, max(split[0], weights.architecture.eigenpairs))
     # The published networks' gradient features depend on the axes, so the mesh stands as their training meshes did.
-    turned = Mesh(mesh.vertices @ up_rotation(weights.up), mesh.faces)
+    animal = weights.architecture.inputs == "xyz" and not weights.architecture.invariant
+    placed = as_published_animals(mesh, laplace.mass) if animal else mesh
+    turned = Mesh(placed.vertices @ up_rotation(weights.up), mesh.faces)
     return Shape(mesh, stored_basis(mesh, split, laplace), *network_input(weights.architecture, turned, laplace))
 
 

@@ -18,6 +18,15 @@ def network_input(architecture: Architecture, mesh: Mesh, laplace: LaplaceBasis)
     return inputs.astype(np.float32), operators(mesh, *laplace)
 
 
+def as_published_animals(mesh: Mesh, mass: np.ndarray) -> Mesh:
+    """A centred mesh that stands along +Z, placed as the published networks that read positions saw theirs: long along
+    X, and centred on the mean of its vertices. One that faces -Y, as in Blender, comes to face +X."""
+    ground = mesh.vertices[:, :2]
+    long = np.linalg.eigh(ground.T @ (ground * mass[:, None]))[1][:, 1]
+    x, y = long if long @ [1, -0.3] > 0 else -long
+    return Mesh((mesh.vertices - mesh.vertices.mean(axis=0)) @ [[x, -y, 0], [y, x, 0], [0, 0, 1]], mesh.faces)
+
+
 def wave_signature(laplace: LaplaceBasis) -> np.ndarray:
     """(n, 128) the wave kernel signature (Aubry et al. 2011), each channel of unit norm under the mass."""
     logs = np.log(np.maximum(laplace.values[1:], 1e-6))

@@ -11,16 +11,15 @@ from ..errors import InputError
 from ..evaluation.benchmark import Benchmark, some_pairs
 from ..methods.adaptation import coarsened
 from ..methods.features import Shape, prepare
+from ..methods.paper import subject_for
 from ..methods.settings import Progress
 from ..network.weights import Weights
 from ..surface.axes import up_rotation
 from ..surface.files import read_mesh
-from ..surface.mesh import Mesh, centre_and_size
-from ..surface.proxy import make_proxy
+from ..surface.mesh import Mesh, normalised
 from ..surface.weld import weld
 
 Pair = tuple[str, str]
-_MOST_VERTICES, _PROXY_VERTICES = 15_000, 5000
 
 
 @dataclass(frozen=True)
@@ -95,14 +94,10 @@ def _all_pairs(names: list[str]) -> list[Pair]:
 
 
 def _sound_mesh(given: Mesh, up: str) -> tuple[Mesh, np.ndarray]:
-    """One piece of moderate size, centred, of unit area and stood along +Z, and the file's vertices in that space."""
-    welded = weld(given)
-    mesh = welded.mesh
-    if welded.patch.max() > 0 or len(mesh.vertices) > _MOST_VERTICES:
-        mesh = make_proxy(welded, _PROXY_VERTICES)
-    centre, size = centre_and_size(mesh)
-    vertices, positions = ((part.vertices - centre) / size @ up_rotation(up).T for part in (mesh, given))
-    return Mesh(vertices, mesh.faces), positions
+    """The surface that `match` would give a method of the paper, and the file's vertices in its space."""
+    stood = Mesh(normalised(given).vertices @ up_rotation(up).T, given.faces)
+    subject = subject_for(weld(stood))
+    return subject.proxy, (stood.vertices - subject.centre) / subject.size
 
 
 def _example(shape: Shape, positions: np.ndarray) -> Example:
