@@ -32,6 +32,7 @@ DEFAULTS: dict[str, Any] = {
     "adapt": 0,
     "polish": None,
     "device": "auto",
+    "non_isometric": None,
 }
 
 

@@ -112,7 +112,7 @@ def _checked(option: Field[Any], value: Any) -> Any:
     elif "min" in about:
         whole = isinstance(option.default, int)
         if isinstance(value, Integral if whole else Real) and about["min"] <= value <= about["max"]:
-            return int(value) if whole else float(value)
+            return int(float(value)) if whole else float(value)
         wanted = f"a {'whole ' * whole}number from {about['min']} to {about['max']}"
     elif isinstance(option.default, bool):
         if value in (False, True):
