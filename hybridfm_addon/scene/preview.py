@@ -55,9 +55,9 @@ def verdict(confidence: np.ndarray) -> tuple[str, str]:
     """A grade, "GOOD", "FAIR" or "POOR", and a sentence."""
     share = float(np.mean(confidence < DOUBTFUL))
     amount = f"{share:.0%}" if share >= 0.01 else "Under 1%" if share else "None"
-    if share <= 0.1:
+    if share <= 0.05:
         return "GOOD", f"Good match. {amount} of the vertices are doubtful."
-    if share <= 0.35:
+    if share <= 0.25:
         return "FAIR", f"Fair match. {amount} of the vertices are doubtful: look at them before you transfer."
     return "POOR", f"Poor match. {amount} of the vertices are doubtful: add landmarks and match again."
 

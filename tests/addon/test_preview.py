@@ -11,7 +11,7 @@ ops = bpy.ops.hybridfm
 
 def with_doubtful_top():
     source, target = twins()
-    top = positions(target)[:, 2] > 0.9
+    top = positions(target)[:, 2] > 1.2
     give_map(source, target, np.arange(114), confidence=~top, warnings=["Look."])
     return target, top
 
