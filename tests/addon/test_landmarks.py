@@ -174,3 +174,26 @@ def test_a_click_picks_the_vertex_that_is_shown_there(modifier):
     assert hit.row == nearest(obj, (0, -1, 0)) + 114 * mirrored
     assert np.allclose(hit.position, (origin.x, 0, 3), atol=1e-4)
     assert picking.pick(read_character(obj), "source", origin, Vector((0, -1, 0))) is None
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_after_any_edit_a_pair_is_in_place_or_flagged(seed):
+    random = np.random.default_rng(seed)
+    source, target = twins(matched=False)
+    chosen = random.choice(114, 6, replace=False).tolist()
+    for vertex in chosen:
+        ops.landmark_add(source_vertex=vertex, target_vertex=vertex)
+    before = positions(target)[chosen]
+    edit = bmesh.new()
+    edit.from_mesh(target.data)
+    vertices, fate = list(edit.verts), random.choice(["keep", "move", "delete"], 114, p=[0.7, 0.2, 0.1])
+    for vertex in np.flatnonzero(fate == "move"):
+        vertices[vertex].co += Vector(random.normal(0, 0.01, 3))
+    for vertex in np.flatnonzero(fate == "delete"):
+        edit.verts.remove(vertices[vertex])
+    edit.to_mesh(target.data)
+    found = landmarks.read(read_character(source), read_character(target))
+    assert [not landmark.problem for landmark in found] == (fate[chosen] == "keep").tolist()
+    for landmark, place in zip(found, before, strict=True):
+        assert np.allclose(landmark.target.position, place + target.location, atol=1e-6)
+        assert landmark.problem or np.array_equal(positions(target)[landmark.target.row], place)
