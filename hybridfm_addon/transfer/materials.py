@@ -6,6 +6,7 @@ import numpy as np
 from ..child import call
 from ..scene.arrays import read, write
 from ..scene.character import Character, Part
+from .nodes import colour_attributes
 from .options import Options
 from .pair import MADE, Pair
 
@@ -21,6 +22,16 @@ def move(pair: Pair) -> None:
     index, changed = index[source_polygons(pair, index)], pair.factor_on("FACE") >= 0.5
     for part in pair.target.own_parts:
         assign(pair, part, slots, index[part.polygons], changed[part.polygons])
+
+
+def uncoloured(pair: Pair) -> list[str]:
+    """A sentence for each object whose new materials read a colour attribute that it lacks."""
+    notes = []
+    for obj in pair.target.objects:
+        present = {*obj.data.color_attributes.keys(), *([""] if obj.data.color_attributes else [])}
+        if any(colour_attributes(slot.material) - present for slot in obj.material_slots):
+            notes.append(f'The materials of "{obj.name}" read vertex colours that it lacks. Transfer Colors too.')
+    return notes
 
 
 def source_polygons(pair: Pair, labels: np.ndarray) -> np.ndarray:

@@ -25,13 +25,19 @@ def image_uses(material: bpy.types.Material | None) -> list[Use]:
 
 
 def plain_colour(material: bpy.types.Material | None, role: str) -> np.ndarray | None:
-    """The linear RGBA value of a shader input that has no link."""
-    for node in material.node_tree.nodes if material and material.node_tree else ():
-        socket = node.inputs.get(role) if _is_shader(node) else None
-        if socket and not socket.is_linked and socket.type in ("RGBA", "VALUE"):
-            value = socket.default_value
-            return np.array([*value[:3], 1] if socket.type == "RGBA" else [value] * 3 + [1], np.float32)
-    return np.array(material.diffuse_color, np.float32) if material and role == "Base Color" else None
+    """The linear RGBA value of a shader input that is the same all over, vertex colours aside."""
+    nodes = material.node_tree.nodes if material and material.node_tree else ()
+    socket = next((node.inputs[role] for node in nodes if _is_shader(node) and role in node.inputs), None)
+    if socket is None:
+        return np.array(material.diffuse_color, np.float32) if material and role == "Base Color" else None
+    colour = _constant(socket)
+    return None if colour is None else np.append(colour, 1).astype(np.float32)
+
+
+def colour_attributes(material: bpy.types.Material | None) -> set[str]:
+    """The names of those that a material reads; an empty one means the mesh's default."""
+    nodes = (node for tree in trees(material and material.node_tree) for node in tree.nodes)
+    return {node.layer_name for node in nodes if node.type == "VERTEX_COLOR" and node.outputs[0].is_linked}
 
 
 def trees(tree: bpy.types.NodeTree | None) -> Iterator[bpy.types.NodeTree]:
@@ -90,6 +96,20 @@ def _downstream(node: bpy.types.Node) -> Iterator[tuple[bpy.types.NodeLink, bool
 
 def _is_shader(node: bpy.types.Node) -> bool:
     return node.type != "REROUTE" and any(output.type == "SHADER" for output in node.outputs)
+
+
+def _constant(socket: bpy.types.NodeSocket) -> np.ndarray | None:
+    output = _feeder(socket)
+    if socket.type not in ("RGBA", "VALUE"):
+        return None
+    if output is None or output.node.type in ("RGB", "VALUE"):
+        return np.resize(np.array((output or socket).default_value), 3)
+    if output.node.type == "VERTEX_COLOR":
+        return np.ones(3)
+    if output.node.type == "MIX" and output.node.blend_type == "MULTIPLY" and output.type == "RGBA":
+        one, other = (_constant(each) for each in output.node.inputs if each.type == "RGBA")
+        return None if one is None or other is None else one * other
+    return None
 
 
 def _feeder(socket: bpy.types.NodeSocket) -> bpy.types.NodeSocket | None:

@@ -52,7 +52,9 @@ def run_transfer(
                     pair.progress(0, f"Transferring {noun}")
                     move(pair)
         _tidy(pairs)
-        notes += [note for pair in pairs if "WEIGHTS" in kinds for note in weights.unbound(pair)]
+        for pair in pairs:
+            pair.notes += weights.unbound(pair) if "WEIGHTS" in kinds else []
+            pair.notes += materials.uncoloured(pair) if {"MATERIALS", "TEXTURES"} & {*kinds} else []
         bpy.context.view_layer.update()
     progress(1, "Done")
     return list(dict.fromkeys([*notes, *copied, *(note for pair in pairs for note in pair.notes)]))

@@ -105,6 +105,20 @@ def test_a_face_across_two_materials_shows_both():
     assert found == pytest.approx(np.diag([1, 1, 0.5]), abs=0.01)
 
 
+def test_a_colour_times_vertex_colours_bakes_as_that_colour_and_asks_for_them():
+    source, target = sheet("Source", 10), sheet("Target", 3)
+    material(source, "Red", image("Red", lambda u, v: (1, 0, 0)))
+    tree = material(source, "Hair").node_tree
+    mix, painted = tree.nodes.new("ShaderNodeMix"), tree.nodes.new("ShaderNodeVertexColor")
+    mix.data_type, mix.blend_type, mix.inputs[7].default_value = "RGBA", "MULTIPLY", (0, 0, 1, 1)
+    tree.links.new(painted.outputs[0], mix.inputs[6])
+    tree.links.new(mix.outputs[2], tree.nodes["Principled BSDF"].inputs["Base Color"])
+    source.data.polygons.foreach_set("material_index", (centres(source)[:, 0] > 0.6).astype(np.int32))
+    link(source, target)
+    (note,) = transfer(source, target, "TEXTURES", resolution=64)
+    assert texel(baked(target), [(0.64, 0.5)])[0] == pytest.approx([0, 0, 1, 1]) and "vertex colours" in note
+
+
 @pytest.mark.parametrize(
     ("layout", "wanted"),
     [(lambda u, v: (v, 1 - u), (0.2, -0.6)), (lambda u, v: (1 - u, v), (-0.6, 0.2)), (lambda u, v: (u, v), (0.6, 0.2))],
