@@ -4,11 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from array_api_compat import array_namespace
 
 from ..basis.hybrid import HybridBasis
-from .convert import embeddings, from_points
-from .neighbours import nearest
+from .convert import from_points, to_points
 
 
 def zoomout(
@@ -23,21 +21,12 @@ def zoomout(
 ) -> Any:
     """(n_target,) source vertices, `points` refined in `steps` searches, from the split `start` to the whole basis.
 
-    `guide` holds (n_source, d) and (n_target, d) coordinates that join every search, such as features; a length of 1
-    weighs as much as the basis. The (k, 2) `landmarks`, source and target vertices, hold throughout.
+    `guide` joins every search, as in `to_points`. The (k, 2) `landmarks`, source and target vertices, hold throughout.
     """
-    xp = array_namespace(source.mass)
     sizes = growth(start, source.split, steps)
     for step, split in enumerate(sizes):
         one, two = source.leading(*split), target.leading(*split)
-        among, queries = embeddings(one, two, from_points(one, two, points))
-        if guide is not None:
-            length = sum(split) ** 0.5  # of a typical row of an orthonormal basis, at unit area
-            among, queries = (
-                xp.concat([among, length * guide[0]], axis=1),
-                xp.concat([queries, length * guide[1]], axis=1),
-            )
-        points = nearest(among, queries)
+        points = to_points(one, two, from_points(one, two, points), guide)
         if landmarks is not None:
             points[landmarks[:, 1]] = landmarks[:, 0]
         if report:

@@ -18,7 +18,7 @@ from ..surface.mesh import Mesh
 from .features import Shape, features
 
 LEARNING_RATE = 1e-3
-SAMPLES = 2500  # vertices of each mesh on which the loss is taken
+SAMPLES = 2000  # vertices of each mesh on which the loss is taken
 
 
 def adapted(

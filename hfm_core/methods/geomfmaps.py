@@ -21,4 +21,4 @@ def run(source: Mesh, target: Mesh, settings: Settings) -> np.ndarray:
 
 def solved(bases: tuple[HybridBasis, HybridBasis], raw: tuple[Any, Any], guides: tuple[Any, Any]) -> Any:
     """Both blocks solved from the features, and converted by one joint search."""
-    return to_points(*bases, solve_map(*bases, *with_guides(raw, guides), COMMUTATIVITY))
+    return to_points(*bases, solve_map(*bases, *with_guides(raw, guides), COMMUTATIVITY), guides)

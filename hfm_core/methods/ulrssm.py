@@ -33,4 +33,4 @@ def feature_neighbours(bases: tuple[HybridBasis, HybridBasis], raw: tuple[Any, A
 
 def projected(bases: tuple[HybridBasis, HybridBasis], raw: tuple[Any, Any], guides: tuple[Any, Any]) -> Any:
     """The features' neighbours, projected to both blocks and converted back by one joint search."""
-    return to_points(*bases, from_points(*bases, feature_neighbours(bases, raw, guides)))
+    return to_points(*bases, from_points(*bases, feature_neighbours(bases, raw, guides)), guides)

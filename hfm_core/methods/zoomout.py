@@ -24,7 +24,6 @@ from .settings import Progress, Settings, silent
 
 BASIS, START, STEPS = (100, 100), (20, 10), 18
 _ENOUGH_LANDMARKS = 3  # to start from them alone
-_GUIDE = 0.5  # the weight of the landmark guides in the searches
 _MOST_SAMPLES = 12_000
 
 
@@ -38,15 +37,14 @@ def run(source: Mesh, target: Mesh, settings: Settings) -> np.ndarray:
 
     def finish(bases: tuple[HybridBasis, HybridBasis], raw: tuple[Any, Any], guides: tuple[Any, Any]) -> Any:
         start = _first_split(bases[0].split)
-        guide = _GUIDE * guides[0], _GUIDE * guides[1]
         if weights.architecture.inputs == "pose":
             points = ulrssm.feature_neighbours(bases, raw, guides)
         else:
             points = geomfmaps.solved((bases[0].leading(*start), bases[1].leading(*start)), raw, guides)
         if settings.weights is None and landmarks is not None and len(landmarks) >= _ENOUGH_LANDMARKS:
             # The built-in model may not know this kind of shape; then the landmarks alone do better.
-            points = _more_isometric(bases, [points, _from_landmarks(bases, guides)], guide)
-        return spectral.zoomout(*bases, points, start, STEPS, guide, report=report)
+            points = _more_isometric(bases, [points, _from_landmarks(bases, guides)], guides)
+        return spectral.zoomout(*bases, points, start, STEPS, guides, report=report)
 
     return match_features(source, target, weights, settings.basis or BASIS, settings, finish)
 
@@ -103,7 +101,7 @@ def _refine(
     """ZoomOut on samples of a caller's own meshes, of any size, and one last search among all their vertices."""
     one, two = (sample(mesh, basis.mass, _MOST_SAMPLES) for mesh, basis in zip(meshes, bases, strict=True))
     few = one.basis(bases[0]).converted(device.put), two.basis(bases[1]).converted(device.put)
-    guide = device.put(_GUIDE * guides[0][one.rows]), device.put(_GUIDE * guides[1][two.rows])
+    guide = device.put(guides[0][one.rows]), device.put(guides[1][two.rows])
     refined = spectral.zoomout(*few, device.put(one.owner[points[two.rows]]), start, steps, guide, report=report)
     among, queries = embeddings(*(basis.converted(device.put) for basis in bases), from_points(*few, refined))
     on_surface = np.flatnonzero(bases[0].mass > 0)  # a loose vertex is no place to land

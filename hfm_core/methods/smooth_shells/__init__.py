@@ -16,7 +16,7 @@ from ..settings import Settings
 from .descriptors import descriptors
 from .level import Level, align, pair_up
 from .shell import FADE, make_shell
-from .start import FIRST_LEVEL, START_SAMPLES, start
+from .starts import FIRST_LEVEL, START_SAMPLES, start
 
 BASIS = (300, 200)
 LEVELS = 50
@@ -45,6 +45,8 @@ def run(source: Mesh, target: Mesh, settings: Settings) -> np.ndarray:
     stages = [(full[0].sampled(source, count), full[1].sampled(target, count)) for count in _SAMPLES]
     alignment = start(*stages[0], lambda done: settings.progress(0.3 + 0.25 * done, "Trying starts"))
     levels, done = schedule(full[0].basis.split, finest), 0
+    first = levels[0].split[0]  # fewer than the start's, where the basis has few Laplace functions
+    alignment = alignment._replace(functional=tuple(block[:first, :first] for block in alignment.functional))
 
     def grow(device: Device) -> np.ndarray:
         nonlocal alignment, done  # after a GPU runs out of memory, the CPU goes on from the same level
