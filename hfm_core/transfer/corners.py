@@ -6,10 +6,9 @@ from scipy import sparse
 from ..surface.closest import closest_in_triangles
 from ..surface.mesh import Mesh, face_areas, interpolate, sum_rows, unit
 from .charts import Charts
-from .dense import DenseMap, leaders, lengths, positions, size_ratio
+from .dense import DenseMap, is_torn, leaders, lengths, positions, size_ratio
 from .records import Polygons, SurfaceMap
 
-_TORN = 6.0  # a polygon whose image is this many times too wide has corners on unrelated parts of the source
 _SAMPLES = np.eye(3) / 2 + 1 / 6  # three points inside a triangle
 
 
@@ -45,7 +44,7 @@ class _Sides:
         under = np.where(self.dense.twin >= 0, source.of_triangles()[self.dense.twin], -1)
         firsts = np.flatnonzero(np.diff(target.of_triangles(), prepend=-1))
         self.exact = np.minimum.reduceat(under, firsts) == np.maximum.reduceat(under, firsts).clip(0)
-        self.torn = (self.width > _TORN * np.maximum(self.fair_width, np.median(self.fair_width) / 2)) & ~self.exact
+        self.torn = is_torn(self.width, self.fair_width) & ~self.exact
 
     def corner_points(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The source's (c,) face and (c, 3) barycentric coordinates where each target corner reads its value."""

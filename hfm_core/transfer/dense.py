@@ -7,6 +7,7 @@ from ..surface.mesh import Mesh, area_vectors, centre_and_size, interpolate, uni
 from ..surface.weld import Welded, weld
 from .records import SurfaceMap
 
+_TORN = 6.0
 _BUMPS = 0.15  # how far the source may rise above a smooth guess, as a share of the distance to the face's corners
 
 
@@ -26,6 +27,11 @@ def outward_normals(welded: Welded) -> np.ndarray:
 def size_ratio(mapping: SurfaceMap) -> float:
     """How many times larger the target is than the source, in length."""
     return centre_and_size(mapping.target)[1] / centre_and_size(mapping.source)[1]
+
+
+def is_torn(width: np.ndarray, fair_width: np.ndarray) -> np.ndarray:
+    """Whether each face's image is so much wider than is fair that its corners lie on unrelated parts of the source."""
+    return width > _TORN * np.maximum(fair_width, np.median(fair_width) / 2)
 
 
 def leaders(group: np.ndarray, score: np.ndarray) -> np.ndarray:

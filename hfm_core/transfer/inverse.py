@@ -6,12 +6,11 @@ from scipy import sparse
 from ..surface.closest import Surface
 from ..surface.mesh import Mesh, area_vectors, interpolate, vertex_areas
 from ..surface.weld import components, weld
-from .dense import dot, lengths, outward_normals, positions, size_ratio
+from .dense import dot, is_torn, lengths, outward_normals, positions, size_ratio
 from .fill import filled, neighbour_graph, reachable
 from .frames import offset_frames, placement
 from .records import SurfaceMap
 
-_TORN = 6.0  # an image this many times too wide spans unrelated parts of the source
 _SAG = 0.35  # how far the source can lie from a flat image that covers it, as a share of the image's width
 _LEAST_COVER = 0.25  # of a loose part; with less, the target has nothing like it
 
@@ -29,7 +28,7 @@ class InverseMap:
         edges = laid.faces[:, [0, 0]].ravel(), laid.faces[:, 1:].ravel()
         patch = components(len(laid.vertices), *edges)[laid.faces[:, 0]]
         facing *= np.sign(np.bincount(patch, facing))[patch]
-        sound = (facing > 0) & (self.width <= _TORN * np.maximum(fair, np.median(fair) / 2))
+        sound = (facing > 0) & ~is_torn(self.width, fair)
         self._rows = np.flatnonzero(sound) if sound.any() else np.arange(len(sound))
         self._surface = Surface(Mesh(laid.vertices, laid.faces[self._rows]))
 

@@ -89,7 +89,7 @@ def test_a_bad_source_gives_one_line_and_leaves_the_output(name, saved, tmp_path
 
 
 def test_the_command_matches_and_bakes_by_itself(saved, tmp_path):
-    source, target = saved("a.glb", dressed), saved("b.obj", lambda: tube("Target", 20, uv=False))
+    source, target = saved("a.glb", untinted), saved("b.obj", lambda: tube("Target", 20, uv=False))
     words = [
         "transfer",
         source,
