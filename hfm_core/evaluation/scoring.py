@@ -35,7 +35,8 @@ def evaluate(
             f"No pair in {benchmark.folder} has a known answer. Add corres/NAME.vts for at least two meshes, or "
             "corres/NAME_ref.txt."
         )
-    rows, curves = [], []
+    rows: list[dict[str, Any]] = []
+    curves = []
     for number, (one, two) in enumerate(chosen):
         source, target = read_mesh(benchmark.meshes[one]), read_mesh(benchmark.meshes[two])
         truth = benchmark.truth(one, two, (len(source.vertices), len(target.vertices)))
@@ -59,7 +60,7 @@ def evaluate(
         "version": VERSION,
         "benchmark": benchmark.folder.resolve().name,
         "options": {name: str(value) if name == "weights" and value else value for name, value in options.items()},
-        "mean_geodesic_error": float(np.mean([row["error"] for row in rows], dtype=float)),
+        "mean_geodesic_error": float(np.mean([row["error"] for row in rows])),
         "pck": {"thresholds": THRESHOLDS.round(6).tolist(), "shares": curve.tolist(), "area": float(curve.mean())},
         "pairs": rows,
     }

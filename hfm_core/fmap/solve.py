@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 from array_api_compat import array_namespace, device, is_torch_array
 
 from ..basis.hybrid import Block, HybridBasis
+from ..errors import InputError
 from .convert import FunctionalMap, coefficients
 
 _MOST_STEPS = 2000
+_LARGEST_BLOCK = 600  # the preconditioner holds k³ numbers
 
 
 class Regulariser(NamedTuple):
@@ -43,6 +45,11 @@ def solve_block(source: Block, target: Block, given: Any, wanted: Any, weight: f
     gram, right = given @ given.T, wanted @ given.T
     if 0 in right.shape:
         return right
+    if max(right.shape) > _LARGEST_BLOCK:
+        raise InputError(
+            f"A map cannot be solved for {max(right.shape)} functions of one kind. Use at most {_LARGEST_BLOCK}, or "
+            "grow a smaller map with ZoomOut."
+        )
     spectra = commuting_spectra(source.values, target.values, resolvent)
     terms = [(_similar(source, one), two) for one, two in spectra]
     operators = [(one, _similar(target, two)) for one, two in terms]

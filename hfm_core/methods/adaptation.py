@@ -32,9 +32,9 @@ def adapted(
 ) -> dict[str, Tensor]:
     """The network's parameters, on the device, after `steps` of Adam on two NumPy shapes. `weights` do not change."""
     coarse = [coarsened(shape, SAMPLES) for shape in (source, target)]
-    one, two = (shape.on(device) for shape in coarse)
-    membranes = (membrane(one.mesh, device), membrane(two.mesh, device)) if smoothness else None
-    with torch.inference_mode(False), torch.enable_grad():
+    with torch.inference_mode(False), torch.enable_grad():  # the caller may have switched gradients off
+        one, two = (shape.on(device) for shape in coarse)
+        membranes = (membrane(one.mesh, device), membrane(two.mesh, device)) if smoothness else None
         parameters = {name: device.put(array).requires_grad_() for name, array in weights.parameters.items()}
         optimiser = torch.optim.Adam(parameters.values(), LEARNING_RATE)
         for step in range(steps):

@@ -103,7 +103,9 @@ def _refine(
     few = one.basis(bases[0]).converted(device.put), two.basis(bases[1]).converted(device.put)
     guide = device.put(guides[0][one.rows]), device.put(guides[1][two.rows])
     refined = spectral.zoomout(*few, device.put(one.owner[points[two.rows]]), start, steps, guide, report=report)
-    among, queries = embeddings(*(basis.converted(device.put) for basis in bases), from_points(*few, refined))
+    among, queries = embeddings(
+        bases[0].converted(device.put), bases[1].converted(device.put), from_points(*few, refined)
+    )
     on_surface = np.flatnonzero(bases[0].mass > 0)  # a loose vertex is no place to land
     return on_surface[to_numpy(nearest(among[device.put(on_surface)], queries))]
 

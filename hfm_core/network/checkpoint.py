@@ -107,7 +107,8 @@ def _array(tensor: _Tensor, storage: bytes) -> np.ndarray:
     last = tensor.offset + sum((length - 1) * step for length, step in zip(tensor.shape, tensor.strides, strict=True))
     if 0 in tensor.shape or (last + 1) * size > len(storage):
         raise ValueError("a tensor reaches past its storage")
-    view = np.ndarray(tensor.shape, tensor.dtype, storage, tensor.offset * size, [s * size for s in tensor.strides])
+    strides = [step * size for step in tensor.strides]
+    view: np.ndarray = np.ndarray(tensor.shape, tensor.dtype, storage, tensor.offset * size, strides)
     with np.errstate(all="ignore"):  # values that are not finite are refused later, by name
         return np.array(view, np.float32, order="C")
 

@@ -8,12 +8,13 @@ from hypothesis import strategies as st
 from paper_shapes import miss, shuffled, star
 from scipy.spatial.distance import cdist
 
-from hfm_core.basis.hybrid import mesh_basis
+from hfm_core import InputError
+from hfm_core.basis.hybrid import Block, mesh_basis
 from hfm_core.devices import Device
 from hfm_core.fmap.convert import from_pairs, from_points, to_points
 from hfm_core.fmap.neighbours import nearest
 from hfm_core.fmap.sampling import sample
-from hfm_core.fmap.solve import COMMUTATIVITY, RESOLVENT, solve_map
+from hfm_core.fmap.solve import COMMUTATIVITY, RESOLVENT, solve_block, solve_map
 from hfm_core.fmap.zoomout import growth, zoomout
 
 TARGET, TRUTH = shuffled(star(bend=0.15))
@@ -115,3 +116,9 @@ def test_samples_carry_the_mass_and_an_orthonormal_basis():
     assert np.array_equal(samples.owner[samples.rows], np.arange(200))
     assert few.T @ (few * samples.mass[:, None]) == pytest.approx(np.eye(12))
     assert np.abs(few - basis.laplace.orthonormal[samples.rows]).mean() < 0.1
+
+
+def test_a_block_too_large_to_solve_is_refused():
+    block, given = Block(np.ones(601), None, np.eye(601)), np.ones((601, 1))
+    with pytest.raises(InputError, match="at most 600"):
+        solve_block(block, block, given, given, 1.0, True)
