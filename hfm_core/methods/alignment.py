@@ -15,11 +15,11 @@ _PROBES = 250
 _SIGNED = 5  # Laplace functions whose signs are tried
 
 
-def aligned(moving: Mesh, fixed: Mesh, guesses: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, float]:
-    """The rotation that lays one centred mesh best on another, its vertices then also stretched to fit, and the gap.
+def aligned(moving: Mesh, fixed: Mesh, guess: np.ndarray, landmarks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rotation that lays one centred mesh best on another, and its vertices, then also stretched to fit.
 
-    It tries the guesses, turns about +Z, and the principal axes. An earlier start wins a near tie, so that symmetric
-    shapes stay as their user placed them.
+    It tries turns about +Z, the guess, and the principal axes. An earlier start wins a near tie, so that symmetric
+    shapes stay as their user placed them; the (k, 2) landmarks count as part of the gap.
     """
     rows = [farthest_points(mesh.vertices, _PROBES) for mesh in (moving, fixed)]
     normals, goals = vertex_normals(moving), np.c_[fixed.vertices, 0.03 * vertex_normals(fixed)]
@@ -39,13 +39,17 @@ def aligned(moving: Mesh, fixed: Mesh, guesses: list[np.ndarray]) -> tuple[np.nd
             rotation = fitted_similarity(moving.vertices[rows[0]], fixed.vertices[near]).rotation
         places = placed(rotation)
         gaps = tree.query(places[rows[0]], eps=0.2)[0], cKDTree(places).query(goals[rows[1]], eps=0.2)[0]
-        return float(np.mean(np.concatenate(gaps))), rotation
+        misses = np.linalg.norm(places[landmarks[:, 0]] - goals[landmarks[:, 1]], axis=1)
+        return float(np.mean(np.concatenate(gaps)) + 0.3 * misses.sum() / max(len(misses), 1)), rotation
 
     upright = [settled(start, 0) for start in YAWS]
-    starts = [*guesses, *YAWS, *((two * sign) @ one.T for sign in signs)]
+    starts = [*YAWS, guess, *((two * sign) @ one.T for sign in signs)]
+    if len(landmarks):
+        marks = [np.r_[mesh.vertices[at], [[0, 0, 0]]] for mesh, at in zip((moving, fixed), landmarks.T, strict=True)]
+        starts.append(fitted_similarity(*marks).rotation)
     found = upright + [settled(start, 6) for start in starts]
-    gap, rotation = next(each for each in found if each[0] <= 1.08 * min(gap for gap, _ in found))
-    return rotation, placed(rotation)[:, :3], gap
+    rotation = next(turn for gap, turn in found if gap <= 1.08 * min(gap for gap, _ in found))
+    return rotation, placed(rotation)[:, :3]
 
 
 def spectral_start(moving: Mesh, fixed: Mesh, one: LaplaceBasis, two: LaplaceBasis) -> np.ndarray:

@@ -8,12 +8,13 @@ from ..devices import Device, run_on, to_numpy
 from ..fmap.neighbours import nearest
 from ..network.weights import Weights
 from ..surface.closest import Landing
-from ..surface.mesh import edge_table
+from ..surface.mesh import Mesh
 from ..surface.subject import Subject
 from .candidates import Pairing, candidates
-from .detail import close_up, detailed
+from .congruence import congruence
+from .detail import counterpart, detailed
 from .features import features, prepare, unit_rows
-from .lift import FineMap, Spots, carried, from_points, lifted
+from .lift import FineMap, Spots, carried, closest, from_points, lifted, limb_traits
 from .quality import confidence
 from .settings import Settings
 from .study import BASIS, Study
@@ -27,34 +28,55 @@ def run(source: Subject, target: Subject, weights: Weights, settings: Settings, 
         settings.progress(0.0, "Recognising the shapes")
         return _with_part(one, two, settings, polish) or _whole(one, two, settings, polish)
 
-    return run_on(settings.device, work, settings.warnings, "Adaptation" if settings.adapt else None)
+    as_placed = _rigid(source, target, target.proxy.vertices, settings.pairs) if polish else None
+    return as_placed or run_on(settings.device, work, settings.warnings, "Adaptation" if settings.adapt else None)
 
 
 def _whole(source: Study, target: Study, settings: Settings, polish: bool) -> FineMap:
-    landmarks = np.zeros((0, 2), int) if settings.landmarks is None else settings.landmarks
-    if _mirror_is_meant(source, target, landmarks):
-        target = target.of(target.subject.mirrored())
+    source, target = _as_one_kind(source, target), _as_one_kind(target, source)
+    if _mirror_is_meant(source, target, settings.pairs):
+        target = target.of(target.subject.mirrored(), family=target.family)
     both = _adapted(source, target, settings) if settings.adapt else (source.reading.features, target.reading.features)
     settings.progress(0.4, "Finding the map")
-    coarse = _on_proxies(source, target, landmarks)
+    forward = Pairing(target, source, both[::-1], _on_proxies(source, target, settings.pairs)[:, ::-1])
     if not polish:
-        pairing = Pairing(target, source, both[::-1], coarse[:, ::-1])
-        points = pairing.refined(nearest(pairing.sides[1].guide, pairing.sides[0].guide), (30, 10), 3, led=3)
+        points = forward.refined(nearest(forward.sides[1].guide, forward.sides[0].guide), (30, 10), 3, led=3)
         return from_points(source.subject, target.subject, points)
 
-    # A surface cannot be wrapped open where it is joined, so the one with fewer handles moves.
-    order = -1 if _handles(target.subject) <= _handles(source.subject) else 1
-    moving, fixed = (source, target)[::order]
-    pairing = Pairing(moving, fixed, both[::order], coarse[:, ::order])
-    best = min(candidates(pairing), key=lambda wrap: wrap.cost)
+    best = min(candidates(forward), key=lambda wrap: wrap.cost)
+    pairing, target_moves = best.pairing, best.pairing is forward
+    if target_moves and (found := _rigid(source.subject, target.subject, best.positions, settings.pairs)):
+        return found
     settings.progress(0.7, "Matching the details")
-    positions = carried(moving.subject, best.positions)
+    positions = carried(pairing.moving.subject, best.positions)
     if pairing.named and not pairing.overruled and source.reading.family == "person":
-        positions = detailed(moving, fixed, positions)
+        positions = detailed(pairing.moving, pairing.fixed, positions)
     settings.progress(0.85, "Fitting the surfaces")
-    spots = lifted(source.subject, target.subject, positions, order == -1, landmarks)
-    sure = confidence(target.subject.proxy, best.flaws[::order][1], pairing.say, pairing.sides[::order][1].trust)
+    limbs = limb_traits(pairing.meshes[0], pairing.fixed.laplace, best.points)
+    spots = lifted(source.subject, target.subject, positions, limbs, target_moves, settings.pairs)
+
+    sure = confidence(
+        target.subject.proxy, best.flaws[not target_moves], target.reading.vagueness, pairing.say, best.cost
+    )
+    sure = sure * (0.3 + 0.7 * forward.sides[0].trust)
+    kinds = source.reading.family, target.reading.family
+    if kinds[0] != kinds[1] and "creature" not in kinds and len(settings.pairs) < 3:
+        sure = 0.4 * sure
+        settings.warnings.append(
+            f"The source looks like a {kinds[0]} and the target like a {kinds[1]}, so the match is doubtful. Check it, "
+            "and add landmarks where it is wrong."
+        )
     return FineMap(spots, target.subject.on_fine(sure[:, None])[:, 0])
+
+
+def _rigid(source: Subject, target: Subject, wrapped: np.ndarray, landmarks: np.ndarray) -> FineMap | None:
+    """The closest points, if the target is the source's own shape and no landmark asks for more."""
+    if (place := congruence(target, source, wrapped)) is None:
+        return None
+    placed = Mesh(place(target.fine.vertices), target.fine.faces)
+    if np.abs(placed.vertices[landmarks[:, 1]] - source.fine.vertices[landmarks[:, 0]]).max(initial=0) > 0.005:
+        return None
+    return FineMap(closest(source.fine, placed), np.ones(len(placed.vertices)))
 
 
 def _with_part(source: Study, target: Study, settings: Settings, polish: bool) -> FineMap | None:
@@ -64,7 +86,7 @@ def _with_part(source: Study, target: Study, settings: Settings, polish: bool) -
     person, part = studies[whole], studies[1 - whole].reading
     if person.reading.family != "person" or part.family not in ("head", "hand"):
         return None
-    found = close_up(person, "head" if part.family == "head" else "hand.R" if part.right_hand else "hand.L")
+    found = counterpart(person, studies[1 - whole])
     if found is None:
         return None
     studies[whole], index = found
@@ -80,10 +102,19 @@ def _with_part(source: Study, target: Study, settings: Settings, polish: bool) -
         points = spots.read(crop.fine) * crop.size + crop.centre
         return FineMap(Spots(*Landing(*fine).locate(points)), sure)
     settings.warnings.append(f"The source is only a {part.family}, so the rest of the target has no counterpart.")
-    closest = nearest(crop.fine.vertices * crop.size + crop.centre, fine.vertices[index < 0])
+    border = nearest(crop.fine.vertices * crop.size + crop.centre, fine.vertices[index < 0])
     rows = index.copy()
-    rows[index < 0] = closest
+    rows[index < 0] = border
     return FineMap(Spots(spots.face[rows], spots.barycentric[rows]), sure[rows] * (index >= 0))
+
+
+def _as_one_kind(study: Study, other: Study) -> Study:
+    """A shape that the network is unsure of, read as what the other clearly is: a rearing lion is no person."""
+    own, hint = study.reading, other.reading
+    if own.family == hint.family or hint.family == "creature" or own.fit > min(0.8, hint.fit - 0.1):
+        return study
+    second = study.of(study.subject, family=hint.family)
+    return second if second.reading.fit > 0.4 else study
 
 
 def _mirror_is_meant(source: Study, target: Study, landmarks: np.ndarray) -> bool:
@@ -101,11 +132,6 @@ def _mirror_is_meant(source: Study, target: Study, landmarks: np.ndarray) -> boo
 
 def _on_proxies(source: Study, target: Study, landmarks: np.ndarray) -> np.ndarray:
     return np.c_[source.subject.on_proxy(landmarks[:, 0]), target.subject.on_proxy(landmarks[:, 1])]
-
-
-def _handles(subject: Subject) -> int:
-    vertices, faces = subject.proxy
-    return (2 - len(vertices) + len(edge_table(faces)[0]) - len(faces)) // 2
 
 
 def _adapted(source: Study, target: Study, settings: Settings) -> tuple[np.ndarray, np.ndarray]:

@@ -21,9 +21,9 @@ from ..surface.rigid import MIRROR, nearest_rotations
 
 YAWS = Rotation.from_euler("z", [[0], [180], [90], [270]], degrees=True).as_matrix()
 _TIPS = Rotation.from_rotvec([[90, 0, 0], [-90, 0, 0], [0, 90, 0], [0, -90, 0], [180, 0, 0]], degrees=True).as_matrix()
-_GLANCE = 600  # vertices that the search for the facing looks at
+_GLANCE = 750  # vertices that the search for the facing looks at
 _VAGUE = 0.09  # the spread of a soft match on the template at which it counts half
-_SURE = 0.8
+_SURE = 0.75
 
 
 @cache
@@ -38,6 +38,7 @@ class Reading:
     rotation: np.ndarray  # `vertices @ rotation.T` stands the mesh along +Z, facing -Y
     views: np.ndarray  # (2, n, d) unit features of the mesh and of its mirror image
     spare: np.ndarray  # (n,) 0 to 1: belongs to a part that others of its family lack
+    vagueness: np.ndarray  # (n,) how widely its place on the family's template is spread, as a length
     chances: np.ndarray  # of each family, then of a right hand
     fit: float  # near 1 if every vertex has one clear place on the family's template
 
@@ -58,11 +59,11 @@ class Reading:
 
 
 class Reader:
-    """A network and one centred mesh of unit area, to be read in any orientation."""
+    """A network and one centred mesh of unit area, to be read in any orientation, and as `family` if one is named."""
 
-    def __init__(self, mesh: Mesh, laplace: LaplaceBasis, weights: Weights, device: Device) -> None:
+    def __init__(self, mesh: Mesh, laplace: LaplaceBasis, weights: Weights, device: Device, family: str = "") -> None:
         self._mesh, self._normals = mesh, vertex_normals(mesh)
-        self._weights, self._device = weights, device
+        self._weights, self._device, self._family = weights, device, family
         self._parameters = {name: device.put(array) for name, array in weights.parameters.items()}
         count = weights.architecture.eigenpairs
         self._heat = heat_signature(laplace.values[:count], laplace.functions[:, :count])
@@ -79,27 +80,24 @@ class Reader:
     def facing(self, guess: np.ndarray | None = None) -> np.ndarray:
         """The rotation that stands the mesh up. It is sought about +Z first, or near a `guess`, and then everywhere."""
         rows = farthest_points(np.c_[self._mesh.vertices, 0.012 * self._normals], _GLANCE)
-        few = thinned(self.operators, rows)
+        few, seen = thinned(self.operators, rows), []
 
-        def glance(rotation: np.ndarray) -> tuple[np.ndarray, float]:
+        def glance(rotation: np.ndarray, favour: float) -> tuple[np.ndarray, float]:
             """The network's back and top in the mesh's own axes, longer the surer it is, and its fit."""
             outputs = self._outputs(rotation, rows, few)
-            return outputs[:, FRAME].mean(axis=0).reshape(2, 3) @ rotation, self._recognised(outputs)[1]
+            axes, fit = outputs[:, FRAME].mean(axis=0).reshape(2, 3), self._recognised(outputs)[2]
+            seen.append((fit + 0.1 * (axes[0, 1] + axes[1, 2]) + favour, rotation))
+            return axes @ rotation, fit
 
-        def settled(starts: Any) -> tuple[float, np.ndarray]:
-            # A network that mostly saw upright shapes leans to the way it is shown one; over opposite starts that cancels.
-            votes = [glance(start) for start in starts]
-            rotation = _frame(sum(axes * np.exp(20 * fit) for axes, fit in votes))
-            axes, fit = glance(rotation)
-            return fit, _frame(axes)
-
-        best = settled(YAWS if guess is None else [guess])
-        for tip in _TIPS:
-            if best[0] > _SURE:
-                break
-            other = settled(YAWS[:2] @ tip)
-            best = other if other[0] > max(best[0] + 0.06, 0.6) else best
-        return best[1]
+        first = YAWS if guess is None else guess[None]
+        for starts, favour in [(first, 0.15), *((YAWS[:2] @ tip, 0.0) for tip in _TIPS)]:
+            # The network leans to the way that it is shown a shape. Opposite starts cancel that.
+            votes = [glance(start, favour * (1.3 if start[1, 1] > 0.9 else 1)) for start in starts]
+            axes, fit = glance(_frame(sum(axes * np.exp(20 * fit) for axes, fit in votes)), favour)
+            if fit > (_SURE if favour else _SURE + 0.1):
+                return _frame(axes)
+        # Nothing is clear, so the way that the user placed it counts too.
+        return max(seen, key=lambda each: each[0])[1]
 
     def _outputs(self, turn: np.ndarray, rows: Any, spectral: Operators) -> np.ndarray:
         parts = {part.name: getattr(spectral, part.name) for part in fields(Operators)}
@@ -110,16 +108,17 @@ class Reader:
         inputs = self._device.put(self.inputs(turn)[rows])
         return to_numpy(forward(self._weights.architecture, self._parameters, inputs, on_device))
 
-    def _recognised(self, outputs: np.ndarray) -> tuple[np.ndarray, float]:
-        """The chances and the fit of a `Reading`."""
-        logits = outputs[:, FAMILY].mean(axis=0)
+    def _recognised(self, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        """The vagueness, the chances and the fit of a `Reading`."""
+        logits = outputs[:, FAMILY].mean(axis=0) + 100 * (np.array([*FAMILIES, "hand"]) == self._family)
         chances, family = softmax(logits), (*FAMILIES, "hand")[logits.argmax()]
         if (places := self._weights.parameters.get(f"places.{family}")) is None:
-            return chances, 0.0
+            return np.zeros(len(outputs)), chances, 0.0
         table = np.c_[places[:, :3], np.square(places[:, :3]).sum(axis=1)]
         moments = on_template(unit(outputs[:, FEATURES]), self._weights.parameters[f"anchors.{family}"], table)
         variance = moments[:, 3] - np.square(moments[:, :3]).sum(axis=1)
-        return chances, float(np.average(1 / (1 + (variance / _VAGUE**2) ** 2), weights=1.01 - (outputs[:, SPARE] > 0)))
+        fit = np.average(1 / (1 + (variance / _VAGUE**2) ** 2), weights=1.01 - (outputs[:, SPARE] > 0))
+        return np.sqrt(variance.clip(0)), chances, float(fit)
 
 
 def on_template(features: np.ndarray, anchors: np.ndarray, table: np.ndarray) -> np.ndarray:

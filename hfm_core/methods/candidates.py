@@ -1,7 +1,7 @@
 """A few ways to wrap one proxy onto another, and the choice among them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from ..basis.hybrid import common_part
 from ..devices import to_numpy
 from ..fmap.neighbours import nearest
 from ..fmap.zoomout import zoomout
-from ..surface.mesh import Mesh, vertex_normals
+from ..surface.mesh import Mesh, edge_table, vertex_normals
 from ..surface.remesh import neighbour_mean
 from .alignment import aligned, spectral_start
 from .guides import landmark_guides
@@ -21,12 +21,16 @@ from .quality import Flaws, cost, flaws
 from .study import Study
 
 _DIMENSIONS = 26  # of the features, in searches
+_ALIKE, _UNLIKE = 1.35, 3.7  # costs of a wrap
+_FROM_SPECTRUM = Schedule(rounds=3, reach=(0.03, 0.02), position=(0.3, 0.8))
 _FROM_ALIGNMENT = Schedule(rounds=12, reach=(0.15, 0.015), position=(3, 6), normal=0.04, tolerance=0.08)
 
 
 class Wrap(NamedTuple):
     name: str
+    pairing: "Pairing"
     positions: np.ndarray  # (n, 3) of the moving proxy
+    points: np.ndarray  # (n,) the fixed vertex that each lies at
     flaws: tuple[Flaws, Flaws]
     cost: float
 
@@ -46,6 +50,13 @@ class Pairing:
     def named(self) -> bool:
         """Whether the network knows both as one kind of thing."""
         return self.moving.reading.family == self.fixed.reading.family != "creature"
+
+    @property
+    def near_isometry(self) -> bool:
+        """Whether they are two poses of like bodies. Far from that, or on a round head, the spectrum misleads."""
+        one, two = (study.laplace.values[1:20] for study in (self.moving, self.fixed))
+        body = self.named and self.moving.reading.family in ("person", "quadruped")
+        return body and np.abs(np.log(one / two)).mean() < 0.1
 
     @property
     def say(self) -> float:
@@ -69,6 +80,9 @@ class Pairing:
     def sides(self) -> tuple[Side, Side]:
         return self.guided_by(self.features)
 
+    def reversed(self) -> "Pairing":
+        return Pairing(self.fixed, self.moving, self.features[::-1], self.landmarks[:, ::-1])
+
     def guided_by(self, guides: tuple[np.ndarray, np.ndarray]) -> tuple[Side, Side]:
         """Sides whose guides are few, in units of length, and bent to agree at the landmarks."""
         if guides[0].shape[1] > _DIMENSIONS:
@@ -83,7 +97,8 @@ class Pairing:
         pins, goals = self.pins, self.meshes[1].vertices[self.landmarks[:, 1]]
         positions = polish(*sides, schedule, start, (lambda now: pins.met(now, goals)) if pins else None)
         found = flaws(*self.sides, positions)
-        return Wrap(name, positions, found, cost(found, self.say))
+        points = nearest(np.c_[sides[1].guide, 3 * self.meshes[1].vertices], np.c_[sides[0].guide, 3 * positions])
+        return Wrap(name, self, positions, points, found, cost(found, self.say))
 
     def refined(self, points: np.ndarray, start: tuple[int, int], steps: int, led: float = 0) -> np.ndarray:
         """(n_moving,) fixed vertices after hybrid ZoomOut, in which the features have the weight `led`."""
@@ -94,19 +109,26 @@ class Pairing:
 
 
 def candidates(pairing: Pairing) -> Iterator[Wrap]:
-    """Wraps, the most promising first."""
-    sides, meshes = pairing.sides, pairing.meshes
-    first = pairing.wrap("features", sides, Schedule())
-    yield first
+    """Wraps worth comparing. How well the first went decides which others are tried."""
+    meshes, back = pairing.meshes, pairing.reversed()
+    handles = [_handles(mesh) for mesh in meshes]
+    first = pairing.wrap("features", pairing.sides, Schedule())
+    # A surface cannot be wrapped open where it is joined, so it matters which of the two moves.
+    yield first._replace(cost=first.cost * (1.2 if handles[0] > handles[1] else 1))
+    if first.cost > _ALIKE and handles[0] >= handles[1]:
+        yield back.wrap("features", back.sides, Schedule())
     if pairing.overruled:
         yield pairing.wrap("landmarks", pairing.guided_by(landmark_guides(*meshes, pairing.landmarks)), Schedule())
-    if pairing.named and first.cost < 3.2:
-        points = pairing.refined(nearest(meshes[1].vertices, first.positions), (30, 10), 3)
-        yield pairing.wrap("hybrid", pairing.guided_by(followed(*meshes, points)), Schedule(rounds=5))
-    if pairing.named and first.cost < 4.5:
+    if pairing.near_isometry and first.cost <= _ALIKE:
+        spectral = pairing.guided_by(followed(*meshes, pairing.refined(first.points, (30, 10), 3)))
+        one, two = (
+            replace(a, guide=0.7 * np.c_[a.guide, b.guide]) for a, b in zip(pairing.sides, spectral, strict=True)
+        )
+        yield pairing.wrap("hybrid", (one, two), _FROM_SPECTRUM)
+    if pairing.named and first.cost < _UNLIKE:
         return
     standing = pairing.fixed.reading.rotation.T @ pairing.moving.reading.rotation
-    rotation, placed, _ = aligned(*meshes, [standing])
+    rotation, placed = aligned(*meshes, standing, pairing.landmarks)
     still = Side(meshes[0], 0.1 * placed), Side(meshes[1], 0.1 * meshes[1].vertices)
     yield pairing.wrap("alignment", still, _FROM_ALIGNMENT, placed)
     if pairing.named:
@@ -123,3 +145,7 @@ def followed(moving: Mesh, fixed: Mesh, points: np.ndarray) -> tuple[np.ndarray,
     there = np.c_[fixed.vertices, 0.03 * vertex_normals(fixed)]
     here, mean = there[points], neighbour_mean(moving)
     return (here + mean @ here) / 2, there
+
+
+def _handles(mesh: Mesh) -> int:
+    return (2 - len(mesh.vertices) + len(edge_table(mesh.faces)[0]) - len(mesh.faces)) // 2

@@ -53,13 +53,21 @@ class Deformer:
         `facing` holds the normals that the vertices should come to have. It keeps a folded patch from passing
         for one that has turned over.
         """
-        now = self._difference @ positions
-        covariance = self._gather @ (now[:, :, None] * self._rest[:, None, :]).reshape(-1, 9) / self._spread[:, None]
-        guide = covariance
+        guide = covariance = self._covariances(self._difference @ positions)
         if facing is not None:
             guide = covariance + 0.5 * (facing[:, :, None] * self.normals[:, None, :]).reshape(-1, 9)
         rotations = nearest_rotations(self.blurred(guide, blur).reshape(-1, 3, 3))
         return rotations, np.einsum("nk,nk->n", rotations.reshape(-1, 9), covariance)
+
+    def jacobians(self, positions: np.ndarray) -> np.ndarray:
+        """(n, 3, 3) the linear maps that best take each neighbourhood to `positions`."""
+        rotations, scales = self.similarities(positions)
+        moved, still = self._covariances(self._difference @ positions), self._covariances(self._rest)
+        leaning = moved.reshape(-1, 3, 3) + 0.02 * rotations * scales[:, None, None]
+        return leaning @ np.linalg.inv(still.reshape(-1, 3, 3) + 0.02 * np.eye(3))
+
+    def _covariances(self, edges: np.ndarray) -> np.ndarray:
+        return self._gather @ (edges[:, :, None] * self._rest[:, None, :]).reshape(-1, 9) / self._spread[:, None]
 
     def solver(self, weights: np.ndarray, reach: float) -> Callable[[np.ndarray, np.ndarray | None], np.ndarray]:
         """A function from the (n, 3) goals times their (n,) `weights`, and the (n, 3, 3) transforms, to positions.

@@ -28,10 +28,9 @@ def images_of(source: Given, target: Given, subject: Subject, found: FineMap) ->
     normals = unit(area_vectors(subject.fine))[found.spots.face[:count]]
     face = subject.origin[found.spots.face[rows]]
     if target.is_reduced:
-        # Each vertex keeps its offset from the light vertex that stood for it, turned and scaled with the surface.
-        rotations, scales = Deformer(light).similarities(points)
+        # Each vertex keeps its offset from the light vertex that stood for it, stretched as the surface is there.
         offsets = target.welded.mesh.vertices - light.vertices[rows]
-        points = points[rows] + np.einsum("nij,nj->ni", (rotations * scales[:, None, None])[rows], offsets)
+        points = points[rows] + np.einsum("nij,nj->ni", Deformer(light).jacobians(points)[rows], offsets)
     if source.is_reduced or target.is_reduced:
         face = source.land(points, normals[rows])
     return Images(points, normals[rows], face, found.confidence[rows])

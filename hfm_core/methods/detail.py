@@ -1,24 +1,42 @@
 """A closer look at a person's head and hands, which the proxy of a whole body is too coarse to show."""
 
 import numpy as np
+from scipy.spatial import cKDTree
 
+from ..surface.mesh import face_areas
+from ..surface.rigid import fitted_similarity
+from ..surface.subject import PROXY_VERTICES
 from .candidates import Pairing
 from .lift import carried
-from .polish import Schedule
+from .polish import Schedule, both_ways, closure
 from .study import Study
 
 _FAMILIES = {"head": "head", "hand.L": "hand", "hand.R": "hand"}
 _FEWEST = {"head": 900, "hand": 450}  # vertices; with fewer, the part has no detail that the body's proxy missed
-_SCHEDULE = Schedule(rounds=8, reach=(0.04, 0.012), position=(0.3, 1.5))
+_HAND_VERTICES = 1400
+_SCHEDULE = Schedule(rounds=6, reach=(0.04, 0.012), position=(0.3, 1.5))
 
 
-def close_up(study: Study, region: str) -> tuple[Study, np.ndarray] | None:
-    """A study of one region of a person, and its fine vertex for each of the person's, or -1."""
-    keep = study.region(region) > 0.25
-    if not keep[study.subject.fine.faces].all(axis=1).any():
+def close_up(study: Study, region: str, more: np.ndarray | bool = False) -> tuple[Study, np.ndarray] | None:
+    """A study of one region of a person, and of `more` fine vertices; and its fine vertex for each of ours, or -1."""
+    keep = (study.region(region) > 0.25) | more
+    if face_areas(study.subject.fine) @ keep[study.subject.fine.faces].all(axis=1) < 1e-3:
         return None
-    subject, index = study.subject.cropped(keep)
+    subject, index = study.subject.cropped(keep, PROXY_VERTICES if region == "head" else _HAND_VERTICES)
     return study.of(subject, study.reading.rotation if region == "head" else None), index
+
+
+def counterpart(person: Study, part: Study) -> tuple[Study, np.ndarray] | None:
+    """The close-up of a person that a lone head or hand matches, with as much of the shoulders or arm as that has."""
+    region = "head" if part.reading.family == "head" else "hand.R" if part.reading.right_hand else "hand.L"
+    if (first := close_up(person, region)) is None:
+        return None
+    crop = first[0].subject
+    forth, back = both_ways(part.reading.features, first[0].reading.features)
+    mutual = closure(part.subject.proxy.vertices, back[forth], 0.03)
+    place = fitted_similarity(part.subject.proxy.vertices, crop.proxy.vertices[forth] * crop.size + crop.centre, mutual)
+    gap = cKDTree(place(part.subject.proxy.vertices)).query(person.subject.fine.vertices)[0]
+    return close_up(person, region, gap < 0.06 * crop.size)
 
 
 def detailed(moving: Study, fixed: Study, positions: np.ndarray) -> np.ndarray:

@@ -5,18 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..basis.laplace import LaplaceBasis
 from ..surface.closest import Landing, Surface
 from ..surface.mesh import Mesh, area_vectors, face_areas, interpolate, unit, vertex_normals
 from ..surface.remesh import neighbour_mean
 from ..surface.subject import Subject
+from .creases import creases
 from .deform import Deformer
 from .landmarks import Pins
 from .pieces import kinds
 from .polish import Schedule, Side, polish
 from .quality import point_confidence
 
-FINE = Schedule(rounds=3, reach=(0.012, 0.005), position=(1, 1), normal=0.012, tolerance=0.025, slide=0.0)
-LAND = 0.004
+_FIT = Schedule(rounds=7, reach=(0.035, 0.008), position=(1, 1), normal=0.045, tolerance=0.04)
+_DENSE_FIT = Schedule(rounds=3, reach=(0.012, 0.005), position=(1, 1), normal=0.015, tolerance=0.025)
+_DENSE = 12_000  # vertices; denser meshes have detail that a stiff fit would blur, and each round costs more
+_NORMAL_WEIGHT, _CREASE_WEIGHT = 0.004, 0.25  # the second against the schedule's weight of normals
+_LIMB_WEIGHT = 0.015
 _UNFOLD_ROUNDS = 8
 
 
@@ -45,30 +50,64 @@ def from_points(source: Subject, target: Subject, points: np.ndarray) -> FineMap
     return FineMap(spots, point_confidence(source.proxy, target.proxy, points)[rows])
 
 
-def lifted(source: Subject, target: Subject, positions: np.ndarray, target_moves: bool, landmarks: np.ndarray) -> Spots:
-    """The map, from one subject's fine vertices carried onto the other. `landmarks` are (k, 2) fine vertices."""
+def closest(source: Mesh, target: Mesh) -> Spots:
+    """The map between two meshes that lie on each other."""
+    places, points = (np.c_[mesh.vertices, 0.3 * _NORMAL_WEIGHT * vertex_normals(mesh)] for mesh in (source, target))
+    return Spots(*Landing(places, source.faces).locate(points, tries=10))
+
+
+def lifted(
+    source: Subject,
+    target: Subject,
+    positions: np.ndarray,
+    limbs: tuple[np.ndarray, np.ndarray],
+    target_moves: bool,
+    landmarks: np.ndarray,
+) -> Spots:
+    """The map, from one subject's fine vertices carried onto the other. `landmarks` are (k, 2) fine vertices.
+
+    `limbs`, for the moving and the fixed proxy, are from `limb_traits`.
+    """
     order = -1 if target_moves else 1
     (moving, fixed), (held, goals) = (source, target)[::order], landmarks.T[::order]
     found, hold = kinds(moving, positions, fixed), None
+    used = np.concatenate(found.traits).any(axis=0)
+    traits = [
+        np.c_[own[:, used], each.on_fine(limb)]
+        for own, each, limb in zip(found.traits, (moving, fixed), limbs, strict=True)
+    ]
     positions = found.positions
     if len(landmarks):
         goals = fixed.fine.vertices[goals]
         hold = partial(Pins(moving.fine, held, np.linalg.norm(goals - positions[held], axis=1)).met, goals=goals)
         positions = hold(positions)
-    sides = map(Side, (moving.fine, fixed.fine), found.traits, found.trust)
-    positions = polish(next(sides), next(sides), FINE, positions, hold)
-
-    on_source, on_target = (
-        np.c_[mesh.vertices, LAND * vertex_normals(mesh), traits]
-        for mesh, traits in list(zip((Mesh(positions, moving.fine.faces), fixed.fine), found.traits, strict=True))[
-            ::order
-        ]
+    schedule = _DENSE_FIT if len(moving.fine.vertices) + len(fixed.fine.vertices) > 2 * _DENSE else _FIT
+    one, two = (
+        Side(each.fine, np.c_[own, _CREASE_WEIGHT * schedule.normal * creases(each.fine)], trust)
+        for each, own, trust in zip((moving, fixed), traits, found.trust, strict=True)
     )
+    meshes = Mesh(polish(one, two, schedule, positions, hold), moving.fine.faces), fixed.fine
+
+    on_source, on_target = [_places(mesh, own) for mesh, own in zip(meshes, traits, strict=True)][::order]
     on_target[landmarks[:, 1]] = on_source[landmarks[:, 0]]
     spots = Spots(*Landing(on_source, source.fine.faces).locate(on_target))
     free = np.ones(len(on_target), bool)
     free[landmarks[:, 1]] = False
-    return unfolded(source.fine, target.fine, spots, found.traits[::order][0], free)
+    return unfolded(source.fine, target.fine, spots, traits[::order][0], free)
+
+
+def limb_traits(moving: Mesh, laplace: LaplaceBasis, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Coordinates of two proxies that tell a hand from the face that it rests on, where position cannot.
+
+    They are the fixed proxy's first Laplace functions, which `points` carry to the moving one.
+    """
+    there = _LIMB_WEIGHT * laplace.functions[:, 1:6]
+    mean = neighbour_mean(moving)
+    return mean @ (mean @ there[points]), there
+
+
+def _places(mesh: Mesh, traits: np.ndarray) -> np.ndarray:
+    return np.c_[mesh.vertices, _NORMAL_WEIGHT * vertex_normals(mesh), traits]
 
 
 def carried(subject: Subject, wrapped: np.ndarray) -> np.ndarray:
@@ -82,7 +121,7 @@ def carried(subject: Subject, wrapped: np.ndarray) -> np.ndarray:
 
 def unfolded(source: Mesh, target: Mesh, spots: Spots, traits: np.ndarray, free: np.ndarray) -> Spots:
     """The map with the `free` vertices of its flipped and collapsed faces drawn towards their neighbours."""
-    places = np.c_[source.vertices, LAND * vertex_normals(source), traits]
+    places = _places(source, traits)
     landing, mean, normals = Landing(places, source.faces), neighbour_mean(target), unit(area_vectors(source))
     least = 4e-3 * face_areas(target)
     face, barycentric = spots.face.copy(), spots.barycentric.copy()

@@ -5,11 +5,12 @@ from importlib import import_module
 
 import numpy as np
 
+from ..basis.stored import stored_laplace
 from ..surface.mesh import half_edges
 from ..surface.subject import Subject, subject_of
 from ..surface.weld import Welded, components
 from .candidates import followed
-from .lift import FineMap, carried, from_points, lifted
+from .lift import FineMap, carried, from_points, lifted, limb_traits
 from .polish import Schedule, Side, polish
 from .settings import Settings
 
@@ -28,7 +29,7 @@ def subject_for(welded: Welded) -> Subject:
 
 def run(method: str, source: Subject, target: Subject, settings: Settings, polished: bool) -> FineMap:
     """The landmarks in `settings` are fine vertices."""
-    landmarks = np.zeros((0, 2), int) if settings.landmarks is None else settings.landmarks
+    landmarks = settings.pairs
     if len(landmarks):
         settings = replace(
             settings, landmarks=np.c_[source.on_proxy(landmarks[:, 0]), target.on_proxy(landmarks[:, 1])]
@@ -40,4 +41,5 @@ def run(method: str, source: Subject, target: Subject, settings: Settings, polis
     settings.progress(1.0, "Fitting the surfaces")
     here, there = followed(target.proxy, source.proxy, points)
     wrapped = polish(Side(target.proxy, here), Side(source.proxy, there), Schedule())
-    return found._replace(spots=lifted(source, target, carried(target, wrapped), True, landmarks))
+    limbs = limb_traits(target.proxy, stored_laplace(source.proxy, 6), points)
+    return found._replace(spots=lifted(source, target, carried(target, wrapped), limbs, True, landmarks))

@@ -28,7 +28,7 @@ class _Parts(NamedTuple):
 
 
 def kinds(moving: Subject, positions: np.ndarray, fixed: Subject) -> Kinds:
-    """Pairs the parts of `moving`, carried to `positions`, with parts of `fixed` of about their place, size and form."""
+    """Pairs the parts of `moving`, carried to `positions`, with parts of `fixed` of like place, size and form."""
     one, two = _parts(moving, positions), _parts(fixed, fixed.fine.vertices)
     sizes = [np.linalg.norm(parts.shape, axis=1) + 1e-9 for parts in (one, two)]
     size = np.minimum.outer(*sizes)
@@ -41,10 +41,10 @@ def kinds(moving: Subject, positions: np.ndarray, fixed: Subject) -> Kinds:
     rows, columns = linear_sum_assignment(np.minimum(cost, 1.3))
     rows, columns = (each[cost[rows, columns] < 1.3] for each in (rows, columns))
 
-    # The largest parts keep the code zero, which unpaired parts have too: those follow the skin.
+    # The largest part keeps the code zero, which unpaired parts have too: those follow the skin.
     turns = np.arange(len(rows))[:, None] * [2.4, 3.9, 1.1] + [0, 1, 2]
     codes = np.sin(turns) / np.linalg.norm(np.sin(turns), axis=1, keepdims=True)
-    codes[(rows == 0) | (columns == 0)] = 0
+    codes[:1] *= (rows[:1] * columns[:1] > 0)[:, None]
     traits, trust = [], []
     for subject, numbers, sign in ((moving, one.number[rows], 1), (fixed, two.number[columns], -1)):
         table = np.zeros((subject.piece.max() + 1, 3))

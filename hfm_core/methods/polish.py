@@ -31,7 +31,6 @@ class Schedule:
     position: tuple[float, float] = (0.3, 1.5)  # the weight of position against the guide
     normal: float = 0.03  # the distance that counts as much as normals 60 degrees apart
     tolerance: float = 0.05  # of a round trip; see `closure`
-    slide: float = 0.0  # the share of a goal's pull along the surface that is dropped
 
 
 def polish(
@@ -56,9 +55,6 @@ def polish(
 
         at, to = np.concatenate([np.arange(count), back]), np.concatenate([forth, np.arange(len(back))])
         weights, goals, normals = np.concatenate([pull, push]) / 2, fixed.mesh.vertices[to], fixed_normals[to]
-        if positions is not None and schedule.slide:
-            gap = goals - positions[at]
-            goals = goals - schedule.slide * (gap - normals * np.einsum("ki,ki->k", gap, normals)[:, None])
         total, goals = np.bincount(at, weights, count), sum_rows(at, weights[:, None] * goals, count)
         facing = sum_rows(at, weights[:, None] * normals, count) / (total + 0.1 * deformer.mass)[:, None]
 
@@ -82,14 +78,14 @@ def polish(
 
 def both_ways(here: np.ndarray, there: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row's nearest row on the other side: (n_here,) and (n_there,)."""
-    if here.shape[1] > 12:
+    if here.shape[1] > 18:
         return nearest(there, here), nearest(here, there)
     one, two = (cKDTree(rows, balanced_tree=False, compact_nodes=False) for rows in (there, here))
     return one.query(here, eps=0.3)[1], two.query(there, eps=0.3)[1]
 
 
 def closure(vertices: np.ndarray, returned: np.ndarray, tolerance: float) -> np.ndarray:
-    """(n,) 1 where the trip to the other mesh and back ends at its start, and a quarter where it ends `tolerance` off."""
+    """(n,) 1 where the trip to the other mesh and back ends at its start, a quarter where it ends `tolerance` off."""
     return 1 / (1 + np.square(vertices - vertices[returned]).sum(axis=1) / tolerance**2) ** 2
 
 

@@ -8,6 +8,9 @@ from ..surface.mesh import Mesh, edge_table, vertex_areas, vertex_normals
 from ..surface.remesh import neighbour_mean
 from .polish import Side, both_ways
 
+_FAR_OFF = 0.065  # the expected error at which a vertex's confidence is a half
+_HOPELESS = 2.6  # the cost at which every confidence is halved; more where the network knows both shapes
+
 
 class Flaws(NamedTuple):
     """(n,) for each vertex of one mesh."""
@@ -39,11 +42,12 @@ def cost(both: tuple[Flaws, Flaws], say: float) -> float:
     return float(gap / 0.02 + strain / 0.3 + say * discord / 0.1)
 
 
-def confidence(mesh: Mesh, found: Flaws, say: float, trust: np.ndarray | float) -> np.ndarray:
-    """(n,) 0 to 1. Under 0.3 a vertex is likely to be wrong, or to have no counterpart."""
-    doubt = np.square(found.gap / 0.05) + np.square(found.strain / 1.1) + np.square(say * found.discord / 0.16)
+def confidence(mesh: Mesh, found: Flaws, vagueness: np.ndarray, say: float, overall: float) -> np.ndarray:
+    """(n,) 0 to 1. Under 0.3 a vertex is likely to be wrong, or to have no counterpart. `overall` is the map's cost."""
+    # The error to expect, by a fit on generated pairs that the network had not seen.
+    error = 1.5 * found.gap + 0.01 * found.strain + say * (0.3 * found.discord + 0.22 * vagueness)
     mean = neighbour_mean(mesh)
-    return np.exp(-(mean @ (mean @ doubt.clip(0, 6)))) * (0.3 + 0.7 * trust)
+    return 1 / (1 + (mean @ (mean @ error) / _FAR_OFF) ** 3) / (1 + (overall / (_HOPELESS + 1.3 * say)) ** 10)
 
 
 def point_confidence(source: Mesh, target: Mesh, points: np.ndarray) -> np.ndarray:

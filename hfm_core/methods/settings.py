@@ -29,3 +29,8 @@ class Settings:
     device: str = "auto"
     progress: Progress = silent  # 0 to 1 over the method's own work
     warnings: list[str] = field(default_factory=list)  # the method appends its sentences for the user
+
+    @property
+    def pairs(self) -> np.ndarray:
+        """The landmarks, with no rows where there are none."""
+        return np.zeros((0, 2), int) if self.landmarks is None else self.landmarks

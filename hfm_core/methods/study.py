@@ -24,6 +24,7 @@ class Study:
     device: Device
     split: tuple[int, int] = BASIS
     guess: np.ndarray | None = None  # a rotation that roughly stands it up, if one is known
+    family: str = ""  # what it is taken for, whatever the network would say
 
     @cached_property
     def laplace(self) -> LaplaceBasis:
@@ -35,11 +36,11 @@ class Study:
 
     @cached_property
     def reader(self) -> Reader:
-        return Reader(self.subject.proxy, self.laplace, self.weights, self.device)
+        return Reader(self.subject.proxy, self.laplace, self.weights, self.device, self.family)
 
     @cached_property
     def reading(self) -> Reading:
-        inputs = [*self.subject.proxy, self.weights.parameters, self.guess]
+        inputs = [*self.subject.proxy, self.weights.parameters, self.guess, self.family]
         return Reading(**cached("reading", inputs, lambda: asdict(self.reader.read(self.reader.facing(self.guess)))))
 
     def region(self, name: str) -> np.ndarray:
@@ -47,6 +48,6 @@ class Study:
         anchors, table = (self.weights.parameters[key] for key in ("anchors.person", f"regions.{name}"))
         return self.subject.on_fine(on_template(self.reading.views[0], anchors, table[:, None]))[:, 0]
 
-    def of(self, subject: Subject, guess: np.ndarray | None = None) -> "Study":
+    def of(self, subject: Subject, guess: np.ndarray | None = None, family: str = "") -> "Study":
         """A study of another subject with the same network."""
-        return replace(self, subject=subject, guess=guess)
+        return replace(self, subject=subject, guess=guess, family=family)

@@ -12,7 +12,7 @@ from .remesh import split_long_edges
 from .subject import LONGEST_EDGE
 from .weld import weld
 
-_MOST_FACES = 120_000  # a heavier mesh is matched through a light version of itself
+_MOST_FACES = 70_000  # a heavier mesh is matched through a light version of itself
 
 
 class Given:
@@ -61,7 +61,7 @@ class Given:
         return np.concatenate(weights)
 
     def corners_at(self, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A face of the caller's for each of its vertices, and the weights of that corner. Large faces are preferred."""
+        """A face of the caller's for each of its vertices, the largest there, and the weights of that corner."""
         order = np.argsort(face_areas(self.mesh), kind="stable")
         corner = np.full(len(self.mesh.vertices), -1)
         corner[self.mesh.faces[order]] = 3 * order[:, None] + np.arange(3)

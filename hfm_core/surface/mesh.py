@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+_CHUNK = 8192  # faces whose corners fit in a processor's cache
+
 
 class Mesh(NamedTuple):
     vertices: np.ndarray  # (n, 3) float64
@@ -23,12 +25,16 @@ def sum_rows(index: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
 
 def area_vectors(mesh: Mesh) -> np.ndarray:
     """(m, 3) each face's normal times its area."""
-    a, b, c = (mesh.vertices[corner] for corner in mesh.faces.T)
-    return np.cross(b - a, c - a) / 2
+    vectors = np.empty((len(mesh.faces), 3))
+    for start in range(0, len(vectors), _CHUNK):
+        a, b, c = mesh.vertices.take(mesh.faces[start : start + _CHUNK].T, axis=0)
+        vectors[start : start + _CHUNK] = np.cross(b - a, c - a) / 2
+    return vectors
 
 
 def face_areas(mesh: Mesh) -> np.ndarray:
-    return np.linalg.norm(area_vectors(mesh), axis=1)
+    vectors = area_vectors(mesh)
+    return np.sqrt(np.einsum("mi,mi->m", vectors, vectors))
 
 
 def vertex_areas(mesh: Mesh) -> np.ndarray:

@@ -14,11 +14,11 @@ _MOST_EXPOSED = 0.025  # share of the area that other parts may show before the 
 
 
 def reduced(welded: Welded, most_faces: int) -> tuple[Welded, np.ndarray]:
-    """The mesh itself, or a version with well under `most_faces`; and each vertex's new index, -1 if its part vanished."""
+    """The mesh itself, or a version with well under `most_faces`; and each vertex's new index, or -1."""
     mesh = welded.mesh
     if len(mesh.faces) <= most_faces:
         return welded, np.arange(len(mesh.vertices))
-    return clustered(mesh, np.sqrt(4 * face_areas(mesh).sum() / min(most_faces, 70_000)))
+    return clustered(mesh, np.sqrt(4 * face_areas(mesh).sum() / (0.7 * most_faces)))
 
 
 def make_proxy(welded: Welded, count: int) -> Mesh:

@@ -27,11 +27,10 @@ class Welded:
 def weld(mesh: Mesh) -> Welded:
     size = np.sqrt(face_areas(mesh).sum())
     cells = np.rint(((mesh.vertices - mesh.vertices[mesh.faces[0, 0]]) / (_SAME_POINT * size)).clip(-4e18, 4e18))
-    _, first, group = np.unique(_row_keys(cells.astype(np.int64)), return_index=True, return_inverse=True)
-    merged = first[group]
+    merged = _first_alike(cells.astype(np.int64))
     rows = _distinct_faces(merged[mesh.faces])
     pairs, unpaired = paired_half_edges(merged[mesh.faces[rows]])
-    rim = np.unique(half_edges(merged[mesh.faces[rows]])[unpaired])
+    rim = np.unique(merged[mesh.faces[rows[unpaired // 3, None], (unpaired[:, None] + np.arange(2)) % 3]])
     close = cKDTree(mesh.vertices[rim]).query_pairs(_SEAM_GAP * size, output_type="ndarray")
     if len(close):
         _, first, group = np.unique(components(len(rim), *close.T), return_index=True, return_inverse=True)
@@ -57,28 +56,36 @@ def components(count: int, start: np.ndarray, end: np.ndarray) -> np.ndarray:
 def paired_half_edges(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The (p, 2) half-edges of edges that exactly two faces share, and the half-edges of all other edges."""
     start, end = half_edges(faces).T
-    keys = np.minimum(start, end) * (int(faces.max(initial=0)) + 1) + np.maximum(start, end)
-    order = np.argsort(keys)
-    runs = np.flatnonzero(np.diff(keys[order], prepend=-1))
-    lengths = np.diff(runs, append=len(keys))
+    # Sparse matrices sort by counting: first by the lower vertex, then within each by the higher.
+    count, low, high = int(faces.max(initial=0)) + 1, np.minimum(start, end), np.maximum(start, end)
+    by_low = sparse.csc_matrix((high, low, np.arange(len(low) + 1)), shape=(count, len(low))).tocsr()
+    table = sparse.csr_matrix((by_low.indices, by_low.data, by_low.indptr), shape=(count, count))
+    table.sort_indices()
+    order, first = table.data.astype(np.int64), np.diff(table.indices, prepend=-1, append=-1) != 0
+    first[table.indptr] = True
+    runs = np.flatnonzero(first)
+    runs, lengths = runs[:-1], np.diff(runs)
     two = runs[lengths == 2]
     return np.stack([order[two], order[two + 1]], axis=1), order[np.repeat(lengths != 2, lengths)]
 
 
-def _row_keys(rows: np.ndarray) -> np.ndarray:
-    """A 64-bit hash of each row of three integers, since sorting one column is ten times faster than three."""
+def _first_alike(rows: np.ndarray) -> np.ndarray:
+    """For each row of three integers, the first that equals it. Sorting a hash is ten times faster than the rows."""
     keys = np.zeros(len(rows), np.uint64)
     for column, factor in zip(rows.T, _MIX, strict=True):
         keys = (keys ^ column.astype(np.uint64)) * factor
         keys ^= keys >> np.uint64(29)
-    return keys
+    if np.diff(np.sort(keys)).all():
+        return np.arange(len(rows))
+    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+    return first[group]
 
 
 def _distinct_faces(faces: np.ndarray) -> np.ndarray:
     """Rows of the faces that have three different corners, the first of each set of doubles."""
     corners = np.sort(faces, axis=1)
     rows = np.flatnonzero((corners[:, 0] < corners[:, 1]) & (corners[:, 1] < corners[:, 2]))
-    return np.sort(rows[np.unique(_row_keys(corners[rows]), return_index=True)[1]])
+    return rows[_first_alike(corners[rows]) == np.arange(len(rows))]
 
 
 def _oriented(mesh: Mesh, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -96,7 +103,7 @@ def _oriented(mesh: Mesh, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     vectors = area_vectors(mesh) * np.where(flip, -1, 1)[:, None]
     areas = np.linalg.norm(vectors, axis=1)
-    centres = sum(mesh.vertices[corner] - mesh.vertices[0] for corner in mesh.faces.T) / 3
+    centres = mesh.vertices.take(mesh.faces.T, axis=0).mean(axis=0) - mesh.vertices[0]
     patch_areas = np.bincount(patch, areas)
     middles = sum_rows(patch, centres * areas[:, None], len(patch_areas)) / (patch_areas[:, None] + 1e-300)
     # Seen from just inward of its own middle, a flat patch faces away from the body and a curved one from its hollow.

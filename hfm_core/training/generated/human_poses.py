@@ -16,7 +16,10 @@ def pose_person(rig: Rig, rng: np.random.Generator, clips: np.ndarray, calm: flo
         world = clips[rng.integers(len(clips))]
     else:
         turns = _trunk(rng, 0.25 if quiet else rng.choice([0.5, 1, 1.6]))
-        stance = "stand" if quiet else rng.choice(["stand", "step", "crouch", "free"], p=[0.35, 0.25, 0.2, 0.2])
+        stance = "stand" if quiet else rng.choice(["stand", "step", "crouch", "free"], p=[0.3, 0.22, 0.26, 0.22])
+        if stance in ("crouch", "free") and rng.random() < 0.5:  # hunched
+            hunch = turn(X, rng.uniform(8, 32))
+            turns |= {bone: hunch @ turns[bone] for bone in ("waist", "chest")}
         arm, leg = _arm(rig, rng, quiet), _leg(rng, stance)
         for side, sign in SIDES.items():
             turns |= {bone + side: mirrored(rotation, sign) for bone, rotation in (arm | leg).items()}
@@ -43,7 +46,7 @@ def _leg(rng: np.random.Generator, stance: str) -> Turns:
     elif stance == "step":
         lift, out, knee = rng.uniform(-25, 50), rng.uniform(-4, 22), rng.uniform(0, 70)
     elif stance == "crouch":
-        lift, out, knee = rng.uniform(45, 110), rng.uniform(-2, 35), rng.uniform(60, 140)
+        lift, out, knee = rng.uniform(45, 120), rng.uniform(-2, 40), rng.uniform(50, 145)
     else:
         lift, out, knee = rng.uniform(-30, 100), rng.uniform(-10, 50), 135 * rng.beta(0.8, 1.3)
     spread = 7 if stance == "stand" else 16

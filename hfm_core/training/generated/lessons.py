@@ -8,9 +8,17 @@ import torch
 from scipy.spatial.transform import Rotation
 from torch.nn import functional
 
+from ...basis.hybrid import HybridBasis
+from ...basis.stored import stored_basis
+from ...devices import Device
+from ...fmap.convert import from_points
+from ...fmap.losses import supervised_loss
+from ...fmap.neighbours import nearest
+from ...fmap.sampling import Samples
 from ...network.diffusion_net import Architecture, forward
 from ...network.inputs import Operators, pose_inputs
 from ...network.outputs import FAMILIES, FAMILY, FEATURES, FRAME, SHARPNESS, SPARE
+from ...surface.mesh import Mesh
 from .rig import Z, jitter, turn
 from .samples import EIGENPAIRS, Sample
 
@@ -81,6 +89,20 @@ def matching_loss(
     truth = (closeness - closeness.amax(dim=1, keepdim=True)).clamp(min=-30).log_softmax(dim=1)  # no denormals
     guess = (SHARPNESS * features @ other_features.T).log_softmax(dim=1)
     return (truth.exp() * (truth - guess)).sum(dim=1)
+
+
+def hybrid_loss(samples: list[Sample], answers: list[Answer]) -> torch.Tensor:
+    """The paper's supervised loss: both blocks of the map that the features give, against the true map's."""
+    one, two = (_hybrid_basis(sample) for sample in samples)
+    truth = from_points(one, two, nearest(answers[0].places, answers[1].places))
+    loss = supervised_loss(one, two, 60 * answers[0].features, 60 * answers[1].features, truth)
+    return 0.15 * (1 + loss).log()  # a pair far from isometry must not drown the rest of the step
+
+
+def _hybrid_basis(sample: Sample) -> HybridBasis:
+    basis = stored_basis(Mesh(sample.vertices.astype(float), sample.faces.astype(np.int64)), (20, 10))
+    even = Samples(sample.chosen, np.zeros(len(basis.mass), int), np.full(len(sample.chosen), 1 / len(sample.chosen)))
+    return even.basis(basis).converted(Device("cpu").put)
 
 
 def side_losses(found: Answer) -> torch.Tensor:

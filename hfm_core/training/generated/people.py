@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...surface.mesh import normalised
+from ...surface.mesh import Mesh, normalised
 from .human_poses import pose_person
-from .rig import SIDES, Rig, factor, stretched
-from .sculpt import Figure, extent, padded, pebble, ramp, rounded, smoothed, sprouted, warped, waves, wearing
+from .rig import SIDES, Rig, X, Y, Z, factor, mirrored, stretched, turn
+from .sculpt import Figure, extent, melted, padded, pebble, ramp, rounded, smoothed, sprouted, warped, waves, wearing
 from .stock import Stock
 
 # Ranges of (head size, trunk girth, trunk length, arm length, arm girth, leg length, leg girth, hands and feet).
@@ -14,14 +14,15 @@ _BUILDS = {
     "hero": [(0.85, 1.4), (0.8, 1.25), (0.85, 1.1), (0.9, 1.15), (0.75, 1.4), (0.9, 1.25), (0.75, 1.25), (0.9, 1.6)],
     "chibi": [(2.0, 4.2), (0.9, 1.6), (0.7, 1.2), (0.6, 1.1), (0.8, 1.8), (0.45, 1.0), (0.8, 1.5), (0.9, 1.9)],
     "fat": [(1.2, 2.6), (1.7, 3.2), (1.0, 1.7), (0.7, 1.25), (1.1, 2.2), (0.35, 0.85), (1.2, 2.3), (1.0, 2.1)],
+    "egg": [(1.2, 2.4), (2.2, 3.6), (1.2, 2.0), (0.8, 1.4), (1.2, 2.2), (0.35, 0.8), (1.4, 2.4), (1.3, 2.4)],
     "giant": [(0.7, 1.4), (1.3, 2.0), (1.0, 1.4), (1.0, 1.5), (1.4, 2.5), (0.55, 1.0), (1.1, 1.8), (1.3, 2.5)],
     "lanky": [(0.9, 2.5), (0.6, 1.0), (0.7, 1.2), (0.9, 1.4), (0.5, 0.9), (0.8, 1.4), (0.5, 0.85), (0.9, 1.8)],
 }
-_BUILD_CHANCES = [0.24, 0.2, 0.2, 0.2, 0.08, 0.08]
+_BUILD_CHANCES = [0.17, 0.12, 0.15, 0.14, 0.29, 0.08, 0.05]
 
 
 def person(stock: Stock, rng: np.random.Generator) -> Figure:
-    kind = rng.choice(["natural", "cartoon", "character"], p=[0.42, 0.46, 0.12])
+    kind = rng.choice(["natural", "cartoon", "character"], p=[0.44, 0.47, 0.09])
     if kind == "character" and stock.characters:
         rig = stock.characters[rng.integers(len(stock.characters))]
         chibi = extent(rig, rig.part("head"))[1].mean() > 0.12
@@ -31,8 +32,10 @@ def person(stock: Stock, rng: np.random.Generator) -> Figure:
     rig = rig.shaped(normalised(rig.mesh).vertices)
     if kind == "natural":
         rig = padded(warped(rig, rng, 0.004, 5), 0.003 * waves(rng, rig.mesh.vertices, 12)[:, 0])
-        if rng.random() < 0.3:
-            rig = padded(rig, rng.uniform(0, 0.018) * (1 - rig.part("hand.L") - rig.part("hand.R")))
+        if rng.random() < 0.35:
+            fat = rng.uniform(0, 0.014) + rng.uniform(0, 0.025) * rig.weights[:, :2].sum(axis=1)
+            rig = padded(rig, fat * (1 - rig.part("hand.L") - rig.part("hand.R")))
+            rig = stretched(rig, {"head": (factor(rng, 1, 1.35),) * 3, "shin": (factor(rng, 0.8, 1), 1, 1)})
         rig = _dressed(rig, rng) if rng.random() < 0.15 else rig
         return Figure(pose_person(rig, rng, stock.poses, calm=0.1), glue=0.42)
 
@@ -40,6 +43,7 @@ def person(stock: Stock, rng: np.random.Generator) -> Figure:
     rig = _dressed(rig, rng) if rng.random() < 0.5 else rig
     rig = _sprouting(_proportioned(rig, rng, rng.choice(list(_BUILDS), p=_BUILD_CHANCES)), rng)
     bare = len(rig.labels)
+    rig = _with_stalks(rig, rng) if rng.random() < 0.14 else rig
     rig = _equipped(rig, rng) if rng.random() < 0.25 else rig
     glue = 1.0 if len(rig.labels) > bare else 0.22
     rig = pose_person(rig, rng, stock.poses, calm=0.5)
@@ -70,6 +74,8 @@ def _proportioned(rig: Rig, rng: np.random.Generator, build: str) -> Rig:
     belly = trunk ** rng.uniform(0.9, 1.35)
     chest = trunk ** (1.15 if build == "giant" else rng.uniform(0.6, 1))
     neck = factor(rng, 0.7, 1.3) * chest ** rng.uniform(0.5, 1.2)
+    if build == "egg":  # no neck: the shoulders run into the cheeks
+        chest, neck = trunk ** rng.uniform(0.65, 0.95), head * rng.uniform(1.3, 1.9)
     scales = {
         "hips": about(tall, trunk**0.9, belly),
         "waist": about(tall, trunk, belly),
@@ -83,9 +89,29 @@ def _proportioned(rig: Rig, rng: np.random.Generator, build: str) -> Rig:
         "fingers": about(ends * factor(rng, 0.6, 1.1), ends, ends),
         "thigh": about(leg, leg_girth, leg_girth),
         "shin": about(leg, leg_girth, leg_girth, 0.15),
-        "foot": about(ends * factor(rng, 0.6, 1.1), max(ends, leg_girth), ends, 0.15),
+        "foot": about(ends * factor(rng, 0.3 if leg_girth > 1.3 else 0.6, 1.1), max(ends, leg_girth), ends, 0.15),
     }
     rig = stretched(rig, scales)
+    if build == "egg" or (trunk > 1.4 and rng.random() < 0.6):
+        body = (
+            rig.weights[:, :4].sum(axis=1)
+            + rig.weights[:, rig.index["clavicle.L"]]
+            + rig.weights[:, rig.index["clavicle.R"]]
+        )
+        body = melted(rig, body, 25)
+        belly_fat = rng.uniform(0, 0.14) * melted(rig, rig.weights[:, :2].sum(axis=1), 40)
+        rig = padded(smoothed(rig, 20, body), belly_fat * body)
+        if rng.random() < 0.65:  # the head sinks between the shoulders
+            sunk = extent(rig, rig.part("head"))[1].mean() * np.array([0, rng.uniform(0.1, 1), rng.uniform(0.3, 1.3)])
+            rig = rig.shaped(rig.mesh.vertices - np.outer(melted(rig, rig.part("head"), 30), sunk))
+            jowls = np.array([0, -1, -1.3])
+            rig = sprouted(rig, "head", jowls, jowls * sunk[2] * rng.uniform(0, 0.4), 1.2 * np.linalg.norm(sunk), False)
+            body = np.maximum(body, rng.random() * rig.part("head"))
+        rig = smoothed(
+            rounded(rig, body * (1 - rig.part("head")), 2, rng.uniform(0.2, 0.7)),
+            int(rng.uniform(30, 110)),
+            ramp(body, 0, 0.4),
+        )
     return smoothed(rig.shaped(normalised(rig.mesh).vertices), 2)
 
 
@@ -108,10 +134,13 @@ def _dressed(rig: Rig, rng: np.random.Generator) -> Rig:
 
 def _sprouting(rig: Rig, rng: np.random.Generator) -> Rig:
     size = extent(rig, rig.part("head"))[1].mean()
-    if rng.random() < 0.3:  # ears or horns
+    if rng.random() < 0.2:  # a mouth
+        where = np.array([0, -1, rng.uniform(-0.8, -0.3)])
+        rig = sprouted(rig, "head", where, -where * size * rng.uniform(0.4, 1), size * rng.uniform(0.3, 0.6), False)
+    if rng.random() < 0.35:  # ears or horns
         where = np.array([rng.uniform(0.3, 1), rng.uniform(-0.1, 0.3), rng.uniform(0, 1)])
         growth = (where + rng.normal(0, 0.25, 3)) * size * factor(rng, 0.4, 2.2)
-        rig = sprouted(rig, "head", where, growth, size * rng.uniform(0.3, 0.55))
+        rig = sprouted(rig, "head", where, growth, size * rng.uniform(0.22, 0.5))
     if rng.random() < 0.25:  # a nose or snout
         where = np.array([0, -1, rng.uniform(-0.6, 0)])
         rig = sprouted(rig, "head", where, where * size * rng.uniform(0.2, 0.9), size * rng.uniform(0.3, 0.9), False)
@@ -123,6 +152,18 @@ def _sprouting(rig: Rig, rng: np.random.Generator) -> Rig:
         rig = sprouted(rig, "hips", np.array([0, 1, -0.1]), growth, rng.uniform(0.035, 0.06))
     if rng.random() < 0.06:  # wings
         rig = sprouted(rig, "chest", np.array([0.5, 1, 0.3]), rng.uniform(0.05, 0.3, 3), 0.06)
+    return rig
+
+
+def _with_stalks(rig: Rig, rng: np.random.Generator) -> Rig:
+    """Long thin ears or feelers, as separate pieces."""
+    crown, skull = extent(rig, rig.part("head"))
+    radii = np.array([rng.uniform(0.008, 0.03), rng.uniform(0.006, 0.015), rng.uniform(0.05, 0.14)])
+    vertices, faces = pebble(radii * [0, 0, 0.7], radii, 2.5, rng.uniform(-0.6, 0.3))
+    lean, root = turn(Y, rng.uniform(5, 70)) @ turn(X, rng.normal(0, 20)), skull * [rng.uniform(0.25, 0.6), 0, 0.7]
+    for sign in SIDES.values():
+        ear = crown + root * [sign, 1, 1] + vertices @ mirrored(lean, sign).T
+        rig = wearing(rig, Mesh(ear, faces), rig.part("head") > 0.5)
     return rig
 
 
@@ -141,7 +182,7 @@ def _equipped(rig: Rig, rng: np.random.Generator) -> Rig:
         (pebble(crown + skull * [0, 0, 0.6], skull * [*[rng.uniform(1.3, 2.4)] * 2, 0.12]), head),
         (pebble(crown + skull * [0, 0, 1], skull * [0.8, 0.8, rng.uniform(0.4, 1.3)], 4, rng.uniform(0, 0.8)), head),
         (pebble(chest + ribs * [0, 1.3, -0.3], ribs * rng.uniform(0.6, 1.3, 3), 4), trunk),
-        (pebble(chest + [0, 1.15 * ribs[1], 0.5 * ribs[2] - cape], np.array([ribs[0], 0.012, cape]), 5, 0.25), trunk),
+        (pebble(chest + ribs * [0, 1.15, 0.5] - cape * Z, np.array([ribs[0], 0.012, cape]), 5, 0.25), trunk),
         (pebble(crown + skull * [0, 0.5, -0.6], skull * [1.1, 0.7, rng.uniform(1.2, 2)], 3), head),
     ]
     for choice in set(rng.choice(len(pieces), rng.integers(1, 3), p=[0.35, 0.15, 0.12, 0.13, 0.1, 0.15])):

@@ -5,24 +5,36 @@ import numpy as np
 from ...surface.mesh import normalised, unit
 from ...surface.remesh import neighbour_mean
 from .rig import SIDES, Rig, X, Y, Z, factor, jitter, mirrored, posed, stretched, turn, upright, world_turns
-from .sculpt import Figure, extent, padded, ramp, rounded, smoothed, sprouted, warped, waves
+from .sculpt import Figure, extent, melted, padded, ramp, rounded, smoothed, sprouted, warped, waves
 from .stock import Stock
 
 # Ranges of (trunk girth, trunk length, neck length, neck girth, head size, leg length, leg girth, tail length).
 _BUILDS = {
     "same": [(0.85, 1.2), (0.85, 1.2), (0.8, 1.3), (0.8, 1.2), (0.8, 1.2), (0.8, 1.2), (0.8, 1.3), (0.6, 1.8)],
     "any": [(0.7, 1.6), (0.7, 1.5), (0.5, 2.0), (0.7, 1.5), (0.7, 1.8), (0.5, 1.4), (0.7, 2.0), (0.3, 3.0)],
-    "hippo": [(1.25, 1.9), (1.0, 1.4), (0.5, 1.0), (1.2, 1.9), (1.1, 1.7), (0.4, 0.75), (1.5, 2.6), (0.25, 0.9)],
+    "hippo": [(1.2, 1.8), (1.1, 1.6), (0.6, 1.2), (1.3, 2.1), (1.2, 1.9), (0.45, 0.85), (1.7, 3.1), (0.25, 0.9)],
     "cat": [(0.75, 1.1), (1.0, 1.4), (0.5, 1.0), (0.8, 1.2), (0.75, 1.15), (0.7, 1.1), (1.1, 1.8), (1.6, 3.6)],
     "giraffe": [(0.8, 1.1), (0.7, 1.0), (1.5, 3.2), (0.6, 1.0), (0.7, 1.0), (1.0, 1.6), (0.7, 1.1), (0.6, 1.6)],
     "cartoon": [(0.7, 1.3), (0.6, 1.1), (0.4, 1.0), (0.7, 1.3), (1.5, 3.2), (0.5, 1.1), (0.9, 1.9), (0.7, 3.0)],
 }
-_BUILD_CHANCES = [0.24, 0.2, 0.17, 0.2, 0.05, 0.14]
+_BUILD_CHANCES = [0.22, 0.18, 0.24, 0.19, 0.04, 0.13]
+
+
+# Degrees at the three joints of a front and of a hind leg: standing, sitting, lying, leaping, and rearing.
+_LEG_STYLES = np.array(
+    [
+        [(0, 0, 0), (0, 0, 0)],
+        [(35, 0, 0), (-40, 65, -85)],
+        [(-70, -15, 60), (-50, 60, -85)],
+        [(-75, 10, 20), (55, -10, 20)],
+        [(-25, 45, 20), (55, 0, -10)],
+    ]
+)
 
 
 def quadruped(stock: Stock, rng: np.random.Generator) -> Figure:
     rig, build = _blend(stock, rng), rng.choice(list(_BUILDS), p=_BUILD_CHANCES)
-    rig = _with_head(smoothed(rig, int(factor(rng, 1, 14))), rng, round_faced=build in ("cat", "cartoon"))
+    rig = _with_head(smoothed(rig, int(factor(rng, 1, 14))), rng, build)
     rig = _proportioned(rig, rng, build)
     rig = padded(warped(rig, rng, rng.uniform(0, 0.014), 7), rng.uniform(0, 0.004) * waves(rng, rig.labels, 20)[:, 0])
     if rng.random() < 0.12:  # a mane
@@ -44,23 +56,24 @@ def _blend(stock: Stock, rng: np.random.Generator) -> Rig:
     return rig.shaped(body)
 
 
-def _with_head(rig: Rig, rng: np.random.Generator, round_faced: bool) -> Rig:
+def _with_head(rig: Rig, rng: np.random.Generator, build: str) -> Rig:
     head, chart = rig.part("head"), rig.labels[:, :3]
-    if rng.random() < 0.45:  # smaller ears
+    round_faced, heavy = build in ("cat", "cartoon"), build == "hippo"
+    if rng.random() < (0.85 if heavy else 0.4):  # smaller ears
         top = np.quantile(chart[head > 0.5, 2], [0.6, 0.8])
         rig = smoothed(rig, int(rng.uniform(5, 40)), head * ramp(chart[:, 2], *top))
     if rng.random() < (0.85 if round_faced else 0.3):
         ears = ramp(chart[:, 2], *np.quantile(chart[head > 0.5, 2], [0.7, 0.9]))
         rig = rounded(rig, head * (1 - ears), factor(rng, 2, 4), rng.uniform(0.3, 0.9))
     size = extent(rig, head)[1].mean()
-    if rng.random() < 0.3:  # a heavy muzzle
+    if rng.random() < (0.85 if heavy else 0.2):  # a heavy muzzle
         rig = padded(
-            rig, size * rng.uniform(0.1, 0.4) * head * ramp(chart[:, 1], *np.quantile(chart[head > 0.5, 1], [0.5, 0.1]))
+            rig, size * rng.uniform(0.1, 0.5) * head * ramp(chart[:, 1], *np.quantile(chart[head > 0.5, 1], [0.5, 0.1]))
         )
-    if rng.random() < 0.15:  # horns
+    if rng.random() < 0.1:  # horns
         where = np.array([rng.uniform(0.3, 0.8), -0.2, 1])
         rig = sprouted(rig, "head", where, (where + rng.normal(0, 0.4, 3)) * size * rng.uniform(0.5, 2), 0.4 * size)
-    return _gaping(rig, rng.uniform(8, 55)) if rng.random() < 0.35 else rig
+    return _gaping(rig, rng.uniform(5, 60)) if rng.random() < 0.45 else rig
 
 
 def _gaping(rig: Rig, degrees: float) -> Rig:
@@ -88,8 +101,9 @@ def _proportioned(rig: Rig, rng: np.random.Generator, build: str) -> Rig:
         along, across, flat = np.exp(rng.normal(0, 0.08, 3))
         return length * along, thick * across * flat, thick * across / flat
 
-    brush = factor(rng, 0.5, 1.1 if build in ("cat", "hippo") else 1.7)
-    snout = factor(rng, 0.6, 0.9) if build in ("cat", "cartoon") else factor(rng, 0.8, 1.25)
+    brush = factor(rng, 0.5, 1.1 if build in ("cat", "hippo") else 2.0)
+    snout = factor(rng, 0.6, 0.9) if build in ("cat", "cartoon") else factor(rng, 0.85, 1.4)
+    snout *= 1.2 if build == "hippo" else 1
     wide = factor(rng, 1, 1.35)
     scales = {bone: about(long, girth) for bone in ("hips", "waist", "chest")}
     scales = {bone: (length, width * wide, depth) for bone, (length, width, depth) in scales.items()}
@@ -102,6 +116,14 @@ def _proportioned(rig: Rig, rng: np.random.Generator, build: str) -> Rig:
     scales |= {bone: about(low, leg_girth) for bone in ("forearm", "cannon")}
     scales |= {bone: about(leg_girth**0.4, leg_girth**0.8) for bone in ("hand", "foot")}
     rig = stretched(rig, scales)
+    if build == "hippo" or rng.random() < 0.2:
+        body = melted(rig, rig.weights[:, : rig.index["head"]].sum(axis=1), 6)
+        rig = smoothed(rig, int(rng.uniform(20, 70)), body)
+    elif rng.random() < 0.25:  # a brush
+        along = rig.weights[:, [rig.index[bone] for bone in ("tail", "tailmiddle", "tailtip")]] @ [0.6, 1, 0.7]
+        rig = padded(
+            stretched(rig, dict.fromkeys(("tail", "tailmiddle"), (1.3, 1, 1))), rng.uniform(0.01, 0.05) * along
+        )
     return smoothed(rig.shaped(normalised(rig.mesh).vertices), 2)
 
 
@@ -110,7 +132,12 @@ def _pose(rig: Rig, rng: np.random.Generator, clips: np.ndarray) -> Rig:
     bend = jitter(rng, (7 * energy, 5 * energy, 11 * energy))
     look = jitter(rng, (8 + 9 * energy, 5 * energy, 15 * energy))
     curl = turn(X, rng.normal(0, 22)) @ turn(Z, rng.normal(0, 22 * energy))
-    turns = {"waist": bend, "chest": bend, "neck": look @ turn(X, rng.normal(3, 10)), "nape": look}
+    turns = {
+        "waist": bend,
+        "chest": bend,
+        "neck": look @ turn(X, rng.choice([rng.normal(0, 10), rng.uniform(15, 50)], p=[0.7, 0.3])),
+        "nape": look,
+    }
     turns["head"] = jitter(rng, (12 + 6 * energy, 8 * energy, 12 * energy))
     lift = unit(np.array([rng.normal(0, 0.3 * energy), 0, 0]) + X)
     turns |= {
@@ -118,6 +145,7 @@ def _pose(rig: Rig, rng: np.random.Generator, clips: np.ndarray) -> Rig:
         "tailmiddle": curl,
         "tailtip": curl,
     }
+    front, back = _LEG_STYLES[rng.choice(len(_LEG_STYLES), p=[0.72, 0.07, 0.07, 0.07, 0.07])] * rng.uniform(0.5, 1.1)
     for side, sign in SIDES.items():
         legs = {
             "upperarm": turn(X, rng.normal(-5, 24) * energy) @ turn(Y, -rng.normal(3, 7) * energy),
@@ -128,6 +156,10 @@ def _pose(rig: Rig, rng: np.random.Generator, clips: np.ndarray) -> Rig:
             "cannon": turn(X, rng.normal(-5, 20) * energy),
             "foot": turn(X, rng.normal(5, 18) * energy),
         }
+        for bone, degrees in zip(
+            ("upperarm", "forearm", "hand", "thigh", "shin", "cannon"), (*front, *back), strict=True
+        ):
+            legs[bone] = turn(X, degrees) @ legs[bone]
         turns |= {bone + side: mirrored(rotation, sign) for bone, rotation in legs.items()}
     if rng.random() < 0.2:
         tail = world_turns(rig, {"tail": turns["tail"]})

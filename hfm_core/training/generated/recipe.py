@@ -29,9 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--assets", type=Path, help="folder of the CC0 rigs; needed for quadrupeds")
     parser.add_argument("--work", type=Path, help="folder for shapes and progress (default: beside the output)")
     parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES))
-    parser.add_argument("--steps", type=int, default=20_000, help="of four shapes each")
+    parser.add_argument("--steps", type=int, default=18_000, help="of four shapes each")
     parser.add_argument("--rounds", type=int, default=200, help="of data; a round of all families is 32 shapes")
-    parser.add_argument("--hybrid-steps", type=int, default=600, help="last steps, which add the hybrid map's loss")
+    parser.add_argument("--hybrid-steps", type=int, default=400, help="last steps, which add the hybrid map's loss")
     parser.add_argument("--seed", type=int, default=0)
 
 
@@ -95,8 +95,9 @@ def _exported(trainer: "Trainer", args: argparse.Namespace) -> Weights:
     arrays |= trainer.regions()
     used = {"anny": {"person", "head", "hand"} & set(args.families), "assets": args.assets, "own": True}
     command = (
-        f"hfm train generated -o WEIGHTS{' --assets ASSETS' if args.assets else ''} --families {' '.join(args.families)}"
-        f" --steps {args.steps} --rounds {args.rounds} --hybrid-steps {args.hybrid_steps} --seed {args.seed}"
+        f"hfm train generated -o WEIGHTS{' --assets ASSETS' if args.assets else ''}"
+        f" --families {' '.join(args.families)} --steps {args.steps} --rounds {args.rounds}"
+        f" --hybrid-steps {args.hybrid_steps} --seed {args.seed}"
     )
     provenance = {
         "command": command,

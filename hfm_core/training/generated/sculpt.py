@@ -34,6 +34,14 @@ def smoothed(rig: Rig, times: int, amount: np.ndarray | float = 1.0) -> Rig:
     return rig.shaped(rig.mesh.vertices + change * np.reshape(amount, (-1, 1)))
 
 
+def melted(rig: Rig, share: np.ndarray, times: int) -> np.ndarray:
+    """A part's (n,) share with a wider, softer border."""
+    mean = neighbour_mean(rig.mesh)
+    for _ in range(times):
+        share = mean @ share
+    return share
+
+
 def padded(rig: Rig, thickness: np.ndarray) -> Rig:
     """The skin pushed outward by (n,) lengths, as by clothes, hair or fat."""
     mean, normals = neighbour_mean(rig.mesh), vertex_normals(rig.mesh)

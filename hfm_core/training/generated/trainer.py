@@ -12,7 +12,7 @@ from ...network.diffusion_net import initial_parameters
 from ...network.inputs import POSE_INPUTS
 from ...network.outputs import FEATURES, OUTPUTS, SHARPNESS
 from ...storage import atomic_write
-from .lessons import Answer, View, answer, matching_loss, random_view, side_losses
+from .lessons import Answer, View, answer, hybrid_loss, matching_loss, random_view, side_losses
 from .rig import jitter
 from .samples import LITTER, Shapes
 
@@ -20,14 +20,17 @@ from .samples import LITTER, Shapes
 SHARES = {"person": 15, "quadruped": 8, "head": 4, "hand": 2, "creature": LITTER}
 _ANCHORS = 512
 _BATCH = 4
+_HYBRID_ROUNDS = 6
 _VALIDATION = 3_000_000  # shapes from this number on are never trained on
 
 
 class Trainer:
-    def __init__(self, shapes: Shapes, families: list[str], seed: int, blocks: int = 7) -> None:
+    def __init__(
+        self, shapes: Shapes, families: list[str], seed: int, blocks: int = 7, inputs: int = POSE_INPUTS
+    ) -> None:
         self.shapes, self.families, self.seed, self.step = shapes, families, seed, 0
         rng = np.random.default_rng(seed)
-        arrays = initial_parameters(rng, POSE_INPUTS, OUTPUTS, blocks=blocks, layers=2, slopes=48)
+        arrays = initial_parameters(rng, inputs, OUTPUTS, blocks=blocks, layers=2, slopes=48)
         for name, array in arrays.items():
             if name.endswith("diffusion_time"):  # learned as logarithms, from a hand's width to the whole body
                 arrays[name] = rng.uniform(np.log(3e-4), np.log(0.5), array.shape).astype(np.float32)
@@ -102,6 +105,14 @@ class Trainer:
         some = torch.from_numpy(rng.permutation(len(found.places))[:448])
         losses = matching_loss(found.features[some], found.places[some], self.anchors(family), self.places[family])
         return (losses * (1 - 0.6 * found.spare[some])).mean() + side_losses(found)
+
+    def _hybrid_loss(self, rounds: int, rng: np.random.Generator) -> torch.Tensor:
+        """On a pair of one family, from the few rounds whose elastic bases are worth computing."""
+        family = str(rng.choice(self.families))
+        first, second = map(int, rng.integers(min(rounds, _HYBRID_ROUNDS) * SHARES[family], size=2))
+        samples = [self.shapes.sample(family, at) for at in (first, sibling(first) if family == "creature" else second)]
+        view = View(jitter(rng, 6))
+        return hybrid_loss(samples, [answer(self.parameters(), sample, family, view) for sample in samples])
 
     @torch.no_grad()
     def validate(self, count: int) -> dict[str, float]:

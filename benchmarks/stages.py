@@ -1,0 +1,72 @@
+"""What each stage of the default method adds, and how well its confidence foretells its errors.
+
+    python benchmarks/stages.py ../shared/score.py faust smal --pairs 8
+
+Each variant switches one stage off. Figures are those of the scoring script that is named.
+"""
+
+import argparse
+import json
+import runpy
+from contextlib import nullcontext
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+import hfm_core
+from hfm_core.matching import match
+from hfm_core.methods import auto, candidates, lift
+from hfm_core.surface.mesh import Mesh, centre_and_size
+
+VARIANTS: dict[str, tuple[dict[str, Any], Any]] = {
+    "default": ({}, nullcontext()),
+    "no elastic block": ({"basis": (88, 0)}, nullcontext()),
+    "no ZoomOut": ({}, patch.object(candidates.Pairing, "near_isometry", False)),
+    "no polish": ({"polish": False}, nullcontext()),
+    "no creases": ({}, patch.object(lift, "_CREASE_WEIGHT", 0)),
+    "no close-ups": ({}, patch.object(auto, "detailed", lambda moving, fixed, positions: positions)),
+}
+
+
+def errors(case: Any, found: Any) -> np.ndarray:
+    """(k, 2) confidence and straight-line error at up to 600 truth points; none where the truth is skin weights."""
+    truths = case.measure.args[0]
+    if not isinstance(truths, dict):
+        return np.zeros((0, 2))
+    want, at = np.concatenate([np.array(truth) for truth in truths.values()], axis=1)
+    some = np.linspace(0, len(at) - 1, min(len(at), 600)).astype(int)
+    source = Mesh(*case.source)
+    gaps = np.linalg.norm(found.pull(source.vertices)[at[some]] - source.vertices[want[some]], axis=1)
+    return np.c_[found.confidence[at[some]], gaps / centre_and_size(source)[1]]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("score", help="path of score.py")
+    parser.add_argument("suites", nargs="+")
+    parser.add_argument("--pairs", type=int, default=24)
+    parser.add_argument("--variants", nargs="+", choices=list(VARIANTS), default=list(VARIANTS))
+    args = parser.parse_args()
+    score, points, maps = runpy.run_path(args.score), [np.zeros((0, 2))], []
+
+    def recorded(*meshes: Any, **options: Any) -> Any:
+        maps.append(match(*meshes, **options))
+        return maps[-1]
+
+    for suite in args.suites:
+        cases = list(score["SUITES"][suite](args.pairs))
+        for name in args.variants:
+            options, switch = VARIANTS[name]
+            maps.clear()
+            with switch, patch.object(hfm_core, "match", recorded):
+                print(suite, name, json.dumps(score["score"](cases, len(args.variants) == 1, **options)), flush=True)
+            points += list(map(errors, cases, maps)) if name == "default" else []
+    confidence, error = np.concatenate(points).T
+    if len(error):
+        doubtful = confidence <= np.quantile(confidence, 0.1)
+        print(f"The least confident tenth errs {error[doubtful].mean() / error[~doubtful].mean():.1f} times as much.")
+
+
+if __name__ == "__main__":
+    main()
