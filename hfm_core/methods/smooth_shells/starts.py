@@ -25,6 +25,7 @@ PROPOSALS = 100
 _FRESH = 48  # proposals drawn anew; each later one varies one of the best so far
 _COARSEST = 5  # functions that tell a head and four limbs apart
 _PARENTS = 6
+_UPRIGHT = 0.4
 # Shells below level 20 have no thickness, and so no normals to tell front from back: only the map starts smaller.
 _GROWING = tuple(Level(FIRST_LEVEL, (count, 0), 1.5, 0.6) for count in (6, 8, 11, 15, FIRST_LEVEL))
 # Where limbs are fused to the body the spectra disagree, and a stiff fit by position does better.
@@ -118,7 +119,10 @@ def _run(source: Shell, target: Shell, alignment: Alignment, levels: Sequence[Le
         np.concatenate([surface[0], 0.1 * normals_of(surface), shell.guide], axis=1)
         for surface, shell in zip(surfaces, (source, target), strict=True)
     )
-    distance = _mean_squares(source, target, one, two).sum()
+    # Both meshes stand along +Z, so of two fits that are about as good, the one that stays upright is the likelier.
+    before, after = source.vertices[:, 2], one[:, 2]
+    upright = source.mass @ (before * after) / np.sqrt((source.mass @ before**2) * (source.mass @ after**2) + 1e-20)
+    distance = _mean_squares(source, target, one, two).sum() * (1 + _UPRIGHT * (1 - upright))
     paired = _mean_squares(source, target, *product_embeddings(source, target, alignment, levels[-1]))
     matrix = alignment.functional[0]
     stretch = np.square(matrix * _log_gaps(source, target, len(matrix))).sum()
