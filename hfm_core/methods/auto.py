@@ -10,7 +10,7 @@ from ..network.weights import Weights
 from ..surface.closest import Landing
 from ..surface.mesh import Mesh
 from ..surface.subject import Subject
-from .candidates import Pairing, candidates
+from .candidates import Pairing, Wrap, candidates
 from .congruence import congruence
 from .detail import counterpart, detailed
 from .features import features, prepare, unit_rows
@@ -18,6 +18,9 @@ from .lift import FineMap, Spots, carried, closest, from_points, lifted, limb_tr
 from .quality import confidence
 from .settings import Settings
 from .study import BASIS, Study
+
+_STRANGERS = 0.09  # the mean discord of features past which two shapes have nothing in common
+_ASTRAY = 0.08  # a part this far from the proxy, such as a floating prop, took no part in the match
 
 
 def run(source: Subject, target: Subject, weights: Weights, settings: Settings, polish: bool) -> FineMap:
@@ -54,19 +57,26 @@ def _whole(source: Study, target: Study, settings: Settings, polish: bool) -> Fi
     settings.progress(0.85, "Fitting the surfaces")
     limbs = limb_traits(pairing.meshes[0], pairing.fixed.laplace, best.points)
     spots = lifted(source.subject, target.subject, positions, limbs, target_moves, settings.pairs)
+    return FineMap(spots, _judged(source, target, best, settings))
 
-    sure = confidence(
-        target.subject.proxy, best.flaws[not target_moves], target.reading.vagueness, pairing.say, best.cost
-    )
-    sure = sure * (0.3 + 0.7 * forward.sides[0].trust)
+
+def _judged(source: Study, target: Study, wrap: Wrap, settings: Settings) -> np.ndarray:
+    """(n_fine,) the target's confidence. Adds a warning if the two are different kinds of thing."""
+    side = int(wrap.pairing.moving is not target)
+    sure = confidence(target.subject.proxy, wrap.flaws[side], target.reading.vagueness, wrap.pairing.say, wrap.cost)
+    sure = sure * (0.3 + 0.7 * wrap.pairing.sides[side].trust)
     kinds = source.reading.family, target.reading.family
-    if kinds[0] != kinds[1] and "creature" not in kinds and len(settings.pairs) < 3:
-        sure = 0.4 * sure
+    # An unnamed shape may still be kin to a named one, as a dragon is to a horse; then their features agree.
+    kin = "creature" in kinds and wrap.flaws[side].discord.mean() < _STRANGERS
+    if kinds[0] != kinds[1] and not kin and len(settings.pairs) < 3:
+        sure = 0.3 * sure
+        one, two = ("nothing that the model knows" if kind == "creature" else f"a {kind}" for kind in kinds)
         settings.warnings.append(
-            f"The source looks like a {kinds[0]} and the target like a {kinds[1]}, so the match is doubtful. Check it, "
-            "and add landmarks where it is wrong."
+            f"The source looks like {one} and the target like {two}, so the match is doubtful. Check it, and add "
+            "landmarks where it is wrong."
         )
-    return FineMap(spots, target.subject.on_fine(sure[:, None])[:, 0])
+    astray = np.linalg.norm(target.subject.offsets, axis=1) / _ASTRAY
+    return target.subject.on_fine(sure[:, None])[:, 0] / (1 + astray**4)
 
 
 def _rigid(source: Subject, target: Subject, wrapped: np.ndarray, landmarks: np.ndarray) -> FineMap | None:
@@ -97,7 +107,7 @@ def _with_part(source: Study, target: Study, settings: Settings, polish: bool) -
             return None
         settings = replace(settings, landmarks=landmarks)
     crop, fine = studies[whole].subject, person.subject.fine
-    spots, sure = _whole(*studies, settings, polish)
+    spots, sure = _whole(studies[0], studies[1], settings, polish)
     if not whole:
         points = spots.read(crop.fine) * crop.size + crop.centre
         return FineMap(Spots(*Landing(*fine).locate(points)), sure)
@@ -141,7 +151,8 @@ def _adapted(source: Study, target: Study, settings: Settings) -> tuple[np.ndarr
     shapes = [prepare(study.subject.proxy, weights, study.split) for study in (source, target)]
     parameters = adapted(
         weights,
-        *shapes,
+        shapes[0],
+        shapes[1],
         settings.adapt,
         device,
         report=lambda done: settings.progress(0.4 * done, "Adapting the network"),

@@ -40,7 +40,7 @@ class Reading:
     spare: np.ndarray  # (n,) 0 to 1: belongs to a part that others of its family lack
     vagueness: np.ndarray  # (n,) how widely its place on the family's template is spread, as a length
     chances: np.ndarray  # of each family, then of a right hand
-    fit: float  # near 1 if every vertex has one clear place on the family's template
+    fit: float | np.ndarray  # near 1 if every vertex has one clear place on the family's template
 
     @property
     def features(self) -> np.ndarray:
@@ -93,7 +93,7 @@ class Reader:
         for starts, favour in [(first, 0.15), *((YAWS[:2] @ tip, 0.0) for tip in _TIPS)]:
             # The network leans to the way that it is shown a shape. Opposite starts cancel that.
             votes = [glance(start, favour * (1.3 if start[1, 1] > 0.9 else 1)) for start in starts]
-            axes, fit = glance(_frame(sum(axes * np.exp(20 * fit) for axes, fit in votes)), favour)
+            axes, fit = glance(_frame(np.sum([axes * np.exp(20 * fit) for axes, fit in votes], axis=0)), favour)
             if fit > (_SURE if favour else _SURE + 0.1):
                 return _frame(axes)
         # Nothing is clear, so the way that the user placed it counts too.

@@ -115,8 +115,7 @@ def carried(subject: Subject, wrapped: np.ndarray) -> np.ndarray:
     deformer = Deformer(subject.proxy)
     rotations, scales = deformer.similarities(wrapped, blur=2)
     transforms = subject.on_fine(rotations.reshape(-1, 9) * deformer.blurred(scales, 2).clip(0.1, 5)[:, None])
-    offsets = subject.fine.vertices - subject.on_fine(subject.proxy.vertices)
-    return subject.on_fine(wrapped) + np.einsum("nij,nj->ni", transforms.reshape(-1, 3, 3), offsets)
+    return subject.on_fine(wrapped) + np.einsum("nij,nj->ni", transforms.reshape(-1, 3, 3), subject.offsets)
 
 
 def unfolded(source: Mesh, target: Mesh, spots: Spots, traits: np.ndarray, free: np.ndarray) -> Spots:

@@ -9,7 +9,7 @@ from ..surface.remesh import neighbour_mean
 from .polish import Side, both_ways
 
 _FAR_OFF = 0.065  # the expected error at which a vertex's confidence is a half
-_HOPELESS = 2.6  # the cost at which every confidence is halved; more where the network knows both shapes
+_HOPELESS = 2.3  # the cost at which every confidence is halved; more where the network knows both shapes
 
 
 class Flaws(NamedTuple):
@@ -47,7 +47,7 @@ def confidence(mesh: Mesh, found: Flaws, vagueness: np.ndarray, say: float, over
     # The error to expect, by a fit on generated pairs that the network had not seen.
     error = 1.5 * found.gap + 0.01 * found.strain + say * (0.3 * found.discord + 0.22 * vagueness)
     mean = neighbour_mean(mesh)
-    return 1 / (1 + (mean @ (mean @ error) / _FAR_OFF) ** 3) / (1 + (overall / (_HOPELESS + 1.3 * say)) ** 10)
+    return 1 / (1 + (mean @ (mean @ error) / _FAR_OFF) ** 3) / (1 + (overall / (_HOPELESS + 1.7 * say)) ** 10)
 
 
 def point_confidence(source: Mesh, target: Mesh, points: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..storage import read_arrays, write_arrays
 from .diffusion_net import Architecture, forward
 from .inputs import POSE_INPUTS, Operators
+from .outputs import OUTPUTS
 
 BUILT_IN = Path(__file__).with_name("built_in.npz")
 _KIND, _VERSION = "weights", 1
@@ -45,7 +46,8 @@ def checked_weights(weights: Weights, path: str | PathLike[str]) -> Weights:
     try:
         width = {"wks": 128, "xyz": 3, "pose": POSE_INPUTS}[weights.architecture.inputs]
         inputs, point = np.ones((1, width), np.float32), Operators(one[0], one, one, one, one)
-        sound = forward(weights.architecture, weights.parameters, inputs, point).ndim == 2
+        _, outputs = forward(weights.architecture, weights.parameters, inputs, point).shape
+        sound = weights.architecture.inputs != "pose" or outputs == OUTPUTS
         sound = sound and weights.architecture.eigenpairs > 1
     except (KeyError, TypeError, ValueError):
         sound = False

@@ -4,6 +4,7 @@ import igl
 import numpy as np
 from scipy import sparse
 
+from ..errors import InputError
 from .closest import Surface
 from .mesh import Mesh, edge_table, face_areas, half_edges, submesh, sum_rows, vertex_normals
 from .weld import Welded, components, paired_half_edges, weld
@@ -50,6 +51,10 @@ def clustered(mesh: Mesh, cell: float) -> tuple[Welded, np.ndarray]:
     sizes = np.bincount(cluster)
     faces = cluster[mesh.faces]
     faces = faces[(faces[:, 0] != faces[:, 1]) & (faces[:, 1] != faces[:, 2]) & (faces[:, 2] != faces[:, 0])]
+    if len(faces) < 4:
+        raise InputError(
+            "The mesh is a cloud of very many tiny loose parts. Join them into a surface with Remesh first."
+        )
     reduced = weld(Mesh(sum_rows(cluster, mesh.vertices, len(sizes)) / sizes[:, None], faces))
     return reduced, reduced.vertex[cluster]
 

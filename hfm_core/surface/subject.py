@@ -43,10 +43,15 @@ class Subject:
         return components(len(self.fine.vertices), *half_edges(self.fine.faces).T)
 
     @cached_property
+    def offsets(self) -> np.ndarray:
+        """(n, 3) from the proxy to each fine vertex."""
+        return self.fine.vertices - self.on_fine(self.proxy.vertices)
+
+    @cached_property
     def buried(self) -> np.ndarray:
         """(n,) whether a fine vertex lies well under the proxy or faces away from it: teeth, linings, inner ends."""
         outward = unit(self.on_fine(vertex_normals(self.proxy)))
-        depth = np.einsum("ni,ni->n", self.on_fine(self.proxy.vertices) - self.fine.vertices, outward)
+        depth = -np.einsum("ni,ni->n", self.offsets, outward)
         areas = np.bincount(self.piece[self.fine.faces[:, 0]], face_areas(self.fine))
         skin = areas > 0.7 * areas.sum()
         return ((depth > 0.012) | (np.einsum("ni,ni->n", vertex_normals(self.fine), outward) < -0.3)) & ~skin[

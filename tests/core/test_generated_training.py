@@ -34,7 +34,7 @@ def test_training_learns_resumes_and_gives_weights_that_match(tmp_path, capsys):
     assert not train(12)
     first, last = map(json.loads, (tmp_path / "model.npz.work" / "validation.jsonl").read_text().splitlines())
     assert (first["step"], last["step"]) == (1, 12)
-    assert last["creature"] < 0.8 * first["creature"]
+    assert last["loss"] < 0.75 * first["loss"]
     assert load_weights(path).provenance["steps_done"] == 12
     assert len(hfm_core.match(person().mesh, dancer(), weights=path, polish=False).face) == len(dancer().vertices)
     assert train(13, "--seed", "1")

@@ -20,7 +20,8 @@ def read_rig(path: Path, family: str) -> Rig:
     with open(path, "rb") as file:
         document = Document(file)
     world, bones = gltf.world_matrices(document), list(skeleton(family))
-    vertices, faces, weights = [], [], []
+    vertices: list[np.ndarray] = []
+    faces, weights = [], []
     for index, node in enumerate(document.json["nodes"]):
         if "skin" not in node:
             continue

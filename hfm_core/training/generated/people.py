@@ -105,7 +105,9 @@ def _proportioned(rig: Rig, rng: np.random.Generator, build: str) -> Rig:
             sunk = extent(rig, rig.part("head"))[1].mean() * np.array([0, rng.uniform(0.1, 1), rng.uniform(0.3, 1.3)])
             rig = rig.shaped(rig.mesh.vertices - np.outer(melted(rig, rig.part("head"), 30), sunk))
             jowls = np.array([0, -1, -1.3])
-            rig = sprouted(rig, "head", jowls, jowls * sunk[2] * rng.uniform(0, 0.4), 1.2 * np.linalg.norm(sunk), False)
+            rig = sprouted(
+                rig, "head", jowls, jowls * sunk[2] * rng.uniform(0, 0.4), 1.2 * float(np.linalg.norm(sunk)), False
+            )
             body = np.maximum(body, rng.random() * rig.part("head"))
         rig = smoothed(
             rounded(rig, body * (1 - rig.part("head")), 2, rng.uniform(0.2, 0.7)),

@@ -112,11 +112,6 @@ def _sampled(proxy: Mesh, labels: np.ndarray) -> Sample:
     few = thinned(operators(proxy, *basis), chosen)
     rows = (proxy.vertices, normals, heat_signature(basis.values, basis.functions), labels)
     spectral = (few.functions, few.projection, few.gradient_x, few.gradient_y)
-    return Sample(
-        *(part[chosen].astype(np.float32) for part in rows),
-        few.values,
-        *(part.clip(-6e4, 6e4).astype(np.float16) for part in spectral),
-        proxy.vertices.astype(np.float32),
-        proxy.faces.astype(np.int16),
-        chosen.astype(np.int16),
-    )
+    arrays = [part[chosen].astype(np.float32) for part in rows] + [few.values]
+    arrays += [part.clip(-6e4, 6e4).astype(np.float16) for part in spectral]
+    return Sample._make([*arrays, proxy.vertices.astype(np.float32), proxy.faces.astype(np.int16), chosen])

@@ -93,7 +93,7 @@ def _quadrupeds(assets: Path | None) -> Stock:
     return Stock(_labelled(mean, stretched(mean, dict.fromkeys(tail, (1.5, 1, 1)))), builds, poses)
 
 
-def _heads(_: Path | None) -> Stock:
+def _heads(assets: Path | None) -> Stock:
     body, builds = anny_bodies("head", 500)
     _, size = centre_and_size(body.mesh)
     offset = (body.mesh.vertices - body.joints[body.index["neck"]]) / size
@@ -103,7 +103,7 @@ def _heads(_: Path | None) -> Stock:
     return Stock(template, builds)
 
 
-def _hands(_: Path | None) -> Stock:
+def _hands(assets: Path | None) -> Stock:
     """The left hand, with its fingers along +Z and its palm towards -Y."""
     body, builds = anny_bodies("hand", 300)
     knuckles = [body.joints[body.index[f"finger{finger}-1"]] for finger in (2, 3, 5)]
@@ -150,7 +150,7 @@ def _fitted(template: Rig, rig: Rig, parts: list[list[str]]) -> Rig:
     for each, (shares, places, _, _) in ((template, one), (rig, other)):
         on_template = np.einsum("np,pij,npj->ni", shares, one[2], places) + shares @ one[3]
         sides.append(Side(each.mesh, np.c_[on_template, 0.02 * vertex_normals(each.mesh), _tips(each)]))
-    return template.shaped(polish(*sides, Schedule(rounds=20, reach=(0.04, 0.005), position=(0.3, 5))))
+    return template.shaped(polish(sides[0], sides[1], Schedule(rounds=20, reach=(0.04, 0.005), position=(0.3, 5))))
 
 
 def _part_spaces(rig: Rig, parts: list[list[str]]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
