@@ -17,14 +17,14 @@ from .outfit import plain_material
 
 # Turns about the world's axes, in degrees.
 _STRIDE = {
-    "thigh.L": ("X", -55),
+    "thigh.L": ("X", -45),
     "shin.L": ("X", 70),
     "thigh.R": ("X", 12),
-    "arm.L": ("Y", -55),
-    "forearm.L": ("Y", -75),
+    "arm.L": ("Y", -45),
+    "forearm.L": ("Y", -105),
     "arm.R": ("Y", -50),
     "forearm.R": ("Y", -85),
-    "spine": ("Y", 7),
+    "spine": ("Y", -5),
     "head": ("Z", 20),
 }
 
