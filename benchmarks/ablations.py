@@ -9,12 +9,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from hfm_core.basis.hybrid import HybridBasis
 from hfm_core.devices import Device
 from hfm_core.evaluation.benchmark import read_benchmark, some_pairs
 from hfm_core.evaluation.error import map_errors
-from hfm_core.fmap.convert import coefficients, from_pairs, to_points
+from hfm_core.fmap.convert import coefficients, from_points, to_points
 from hfm_core.fmap.solve import COMMUTATIVITY, RESOLVENT, solve_block, solve_map
 from hfm_core.fmap.zoomout import zoomout
 from hfm_core.methods.features import features, prepare
@@ -41,13 +42,15 @@ def zoomouts(bases: Bases, raw: list[np.ndarray]) -> Maps:
         yield f"ZoomOut to {end[0]} + {end[1]}", zoomout(*cut(bases, end), initial, start, STEPS)
 
 
-def recoveries(bases: Bases, truth: tuple[np.ndarray, np.ndarray]) -> Maps:
+def recoveries(bases: Bases, target: Mesh, truth: tuple[np.ndarray, np.ndarray]) -> Maps:
+    # A vertex that the truth leaves out follows the nearest one that it names.
+    points = truth[0][cKDTree(target.vertices[truth[1]]).query(target.vertices)[1]]
     for total in (30, 60, 200):
         for fifths in range(6):
             some = cut(bases, (total - total * fifths // 5, total * fifths // 5))
             yield (
                 f"True map through {total} functions, {20 * fifths}% elastic",
-                to_points(*some, from_pairs(*some, *truth)),
+                to_points(*some, from_points(*some, points)),
             )
 
 
@@ -100,7 +103,11 @@ def main() -> None:
         truth = benchmark.truth(*pair, (len(source.vertices), len(target.vertices)))
         (one, first), (two, second) = described(source, networks), described(target, networks)
         supervised, unsupervised = ([first[network], second[network]] for network in (0, 1))
-        for maps in (zoomouts((one, two), supervised), recoveries((one, two), truth), norms((one, two), unsupervised)):
+        for maps in (
+            zoomouts((one, two), supervised),
+            recoveries((one, two), target, truth),
+            norms((one, two), unsupervised),
+        ):
             for name, points in maps:
                 errors[name].append(100 * map_errors(source, points, truth, 300).mean())
     for name, values in errors.items():

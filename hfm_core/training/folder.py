@@ -114,6 +114,11 @@ def _first_weights(options: Options, seed: int) -> Weights:
     parameters = initial_parameters(
         np.random.default_rng(seed), 3 if options.inputs == "xyz" else WAVE_CHANNELS, _FEATURES
     )
+    # Features start varied, and about as long as trained ones. From the usual start they are all alike and so short
+    # that the regulariser alone decides the map, and hundreds of steps pass before anything is learned.
+    parameters = {name: array * (not name.endswith(".bias")) for name, array in parameters.items()}
+    parameters["first_linear.weight"] *= 4 if options.inputs == "xyz" else 1
+    parameters["last_linear.weight"] *= 20
     # Unlike the published networks, ours have gradient features that no turn of the mesh changes.
     return Weights(Architecture(options.inputs, invariant=True), parameters)
 

@@ -37,6 +37,7 @@ def weights(tmp_path_factory):
 
 @pytest.fixture
 def short_chain(monkeypatch):
+    monkeypatch.setattr(starts, "CHAINS", 1)
     monkeypatch.setattr(starts, "PROPOSALS", 20)
     monkeypatch.setattr(starts, "_FRESH", 17)
 

@@ -1,4 +1,4 @@
-"""The start of Smooth Shells: a Markov chain over coarse displacements, in the Laplace basis.
+"""The start of Smooth Shells: Markov chains over coarse displacements, in the Laplace basis.
 
 Each proposal displaces the first few functions. It is run up to level 20 on a thousand samples, and judged by how well
 it then fits. A proposal is drawn as a small orthogonal map, whose displacement takes the source's coarse shell exactly
@@ -21,11 +21,10 @@ from .shell import Shell
 
 FIRST_LEVEL = 20
 START_SAMPLES = 1000
-PROPOSALS = 100
+CHAINS, PROPOSALS = 3, 100  # where limbs are fused to the body, one chain often misses the answer
 _FRESH = 48  # proposals drawn anew; each later one varies one of the best so far
 _COARSEST = 5  # functions that tell a head and four limbs apart
 _PARENTS = 6
-_UPRIGHT = 0.4
 # Shells below level 20 have no thickness, and so no normals to tell front from back: only the map starts smaller.
 _GROWING = tuple(Level(FIRST_LEVEL, (count, 0), 1.5, 0.6) for count in (6, 8, 11, 15, FIRST_LEVEL))
 # Where limbs are fused to the body the spectra disagree, and a stiff fit by position does better.
@@ -44,18 +43,22 @@ def start(source: Shell, target: Shell, report: Callable[[float], None]) -> Alig
     source, target = _laplace_only(source, count), _laplace_only(target, count)
     rigid = [Alignment(rotation, np.zeros((1, 3), np.float32)) for rotation in _rotations(source, target)]
     trials = [_run(source, target, alignment, levels) for alignment in rigid for levels in (_GROWING, _STIFF)]
-    rng = np.random.default_rng(0)
-    for number in range(PROPOSALS):
-        report(number / PROPOSALS)
-        if number < _FRESH:
-            proposal = _fresh(source, target, number, rng)
-        else:
-            parents = _best_distinct(trials)
-            proposal = _varied(parents[number % len(parents)].alignment.functional[0], rng)
-        levels = [level for level in _GROWING if level.split[0] > len(proposal)]
-        trials.append(_run(source, target, _bent(source, target, proposal), levels))
-    # The map's errors are the better guide for the chain, but only the distance tells a body's front from its back.
-    return min(_best_distinct(trials), key=lambda trial: trial.distance).alignment
+    finalists = []
+    for seed in range(CHAINS):
+        chain, rng = list(trials), np.random.default_rng(seed)
+        for number in range(PROPOSALS):
+            report((seed + number / PROPOSALS) / CHAINS)
+            if number < _FRESH:
+                # The first round of signs has nothing random in it, so only the first chain runs it.
+                proposal = _fresh(source, target, number + 2 ** (_COARSEST - 1) * (seed > 0), rng)
+            else:
+                parents = _best_distinct(chain)
+                proposal = _varied(parents[number % len(parents)].alignment.functional[0], rng)
+            levels = [level for level in _GROWING if level.split[0] > len(proposal)]
+            chain.append(_run(source, target, _bent(source, target, proposal), levels))
+        finalists += _best_distinct(chain)
+    # The map's errors are the better guide for a chain, but only the distance tells a body's front from its back.
+    return min(finalists, key=lambda trial: trial.distance).alignment
 
 
 def _laplace_only(shell: Shell, count: int) -> Shell:
@@ -119,10 +122,7 @@ def _run(source: Shell, target: Shell, alignment: Alignment, levels: Sequence[Le
         np.concatenate([surface[0], 0.1 * normals_of(surface), shell.guide], axis=1)
         for surface, shell in zip(surfaces, (source, target), strict=True)
     )
-    # Both meshes stand along +Z, so of two fits that are about as good, the one that stays upright is the likelier.
-    before, after = source.vertices[:, 2], one[:, 2]
-    upright = source.mass @ (before * after) / np.sqrt((source.mass @ before**2) * (source.mass @ after**2) + 1e-20)
-    distance = _mean_squares(source, target, one, two).sum() * (1 + _UPRIGHT * (1 - upright))
+    distance = _mean_squares(source, target, one, two).sum()
     paired = _mean_squares(source, target, *product_embeddings(source, target, alignment, levels[-1]))
     matrix = alignment.functional[0]
     stretch = np.square(matrix * _log_gaps(source, target, len(matrix))).sum()
