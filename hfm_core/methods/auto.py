@@ -10,6 +10,7 @@ from ..network.weights import Weights
 from ..surface.closest import Landing
 from ..surface.mesh import Mesh
 from ..surface.subject import Subject
+from .agreement import agreed
 from .candidates import Pairing, Wrap, candidates
 from .congruence import congruence
 from .detail import counterpart, detailed
@@ -36,7 +37,7 @@ def run(source: Subject, target: Subject, weights: Weights, settings: Settings, 
 
 
 def _whole(source: Study, target: Study, settings: Settings, polish: bool) -> FineMap:
-    source, target = _as_one_kind(source, target), _as_one_kind(target, source)
+    source, target = agreed(source, target), agreed(target, source)
     if _mirror_is_meant(source, target, settings.pairs):
         target = target.of(target.subject.mirrored(), family=target.family)
     both = _adapted(source, target, settings) if settings.adapt else (source.reading.features, target.reading.features)
@@ -116,15 +117,6 @@ def _with_part(source: Study, target: Study, settings: Settings, polish: bool) -
     rows = index.copy()
     rows[index < 0] = border
     return FineMap(Spots(spots.face[rows], spots.barycentric[rows]), sure[rows] * (index >= 0))
-
-
-def _as_one_kind(study: Study, other: Study) -> Study:
-    """A shape that the network is unsure of, read as what the other clearly is: a rearing lion is no person."""
-    own, hint = study.reading, other.reading
-    if own.family == hint.family or hint.family == "creature" or own.fit > min(0.8, hint.fit - 0.1):
-        return study
-    second = study.of(study.subject, family=hint.family)
-    return second if second.reading.fit > 0.4 else study
 
 
 def _mirror_is_meant(source: Study, target: Study, landmarks: np.ndarray) -> bool:

@@ -17,7 +17,7 @@ from .pieces import kinds
 from .polish import Schedule, Side, polish
 from .quality import point_confidence
 
-_FIT = Schedule(rounds=7, reach=(0.035, 0.008), position=(1, 1), normal=0.045, tolerance=0.04)
+_FIT = Schedule(rounds=9, reach=(0.04, 0.009), position=(1, 1), normal=0.05, tolerance=0.04)
 _DENSE_FIT = Schedule(rounds=3, reach=(0.012, 0.005), position=(1, 1), normal=0.015, tolerance=0.025)
 _DENSE = 12_000  # vertices; denser meshes have detail that a stiff fit would blur, and each round costs more
 _NORMAL_WEIGHT, _CREASE_WEIGHT = 0.004, 0.25  # the second against the schedule's weight of normals

@@ -26,9 +26,9 @@ class Side:
 class Schedule:
     """Each pair is a value in the first and in the last round."""
 
-    rounds: int = 8
-    reach: tuple[float, float] = (0.04, 0.015)  # the deformer's stiffness
-    position: tuple[float, float] = (0.3, 1.5)  # the weight of position against the guide
+    rounds: int = 7
+    reach: tuple[float, float] = (0.03, 0.012)  # the deformer's stiffness
+    position: tuple[float, float] = (0.2, 0.9)  # the weight of position against the guide
     normal: float = 0.03  # the distance that counts as much as normals 60 degrees apart
     tolerance: float = 0.05  # of a round trip; see `closure`
 

@@ -24,6 +24,7 @@ class Study:
     device: Device
     split: tuple[int, int] = BASIS
     guess: np.ndarray | None = None  # a rotation that roughly stands it up, if one is known
+    stance: np.ndarray | None = None  # the rotation to read it in, in place of a search
     family: str = ""  # what it is taken for, whatever the network would say
 
     @cached_property
@@ -40,8 +41,11 @@ class Study:
 
     @cached_property
     def reading(self) -> Reading:
-        inputs = [*self.subject.proxy, self.weights.parameters, self.guess, self.family]
-        return Reading(**cached("reading", inputs, lambda: asdict(self.reader.read(self.reader.facing(self.guess)))))
+        def compute() -> dict[str, np.ndarray]:
+            return asdict(self.reader.read(self.reader.facing(self.guess) if self.stance is None else self.stance))
+
+        inputs = [*self.subject.proxy, self.weights.parameters, self.guess, self.stance, self.family]
+        return Reading(**cached("reading", inputs, compute))
 
     def region(self, name: str) -> np.ndarray:
         """(n_fine,) how much each vertex of a person belongs to the "head", "hand.L" or "hand.R"."""
@@ -50,4 +54,4 @@ class Study:
 
     def of(self, subject: Subject, guess: np.ndarray | None = None, family: str = "") -> "Study":
         """A study of another subject with the same network."""
-        return replace(self, subject=subject, guess=guess, family=family)
+        return replace(self, subject=subject, guess=guess, stance=None, family=family)
