@@ -57,7 +57,7 @@ def _whole(source: Study, target: Study, settings: Settings, polish: bool) -> Fi
         positions = detailed(pairing.moving, pairing.fixed, positions)
     settings.progress(0.85, "Fitting the surfaces")
     limbs = limb_traits(pairing.meshes[0], pairing.fixed.laplace, best.points)
-    spots = lifted(source.subject, target.subject, positions, limbs, target_moves, settings.pairs)
+    spots = lifted(source.subject, target.subject, positions, limbs, target_moves, settings.pairs, pairing.misses)
     return FineMap(spots, _judged(source, target, best, settings))
 
 

@@ -63,10 +63,12 @@ def lifted(
     limbs: tuple[np.ndarray, np.ndarray],
     target_moves: bool,
     landmarks: np.ndarray,
+    misses: np.ndarray | float = 0.0,
 ) -> Spots:
     """The map, from one subject's fine vertices carried onto the other. `landmarks` are (k, 2) fine vertices.
 
-    `limbs`, for the moving and the fixed proxy, are from `limb_traits`.
+    `limbs`, for the moving and the fixed proxy, are from `limb_traits`. `misses` is how far each landmark has already
+    moved the map: the fit would slide back there, so its hold must reach as far.
     """
     order = -1 if target_moves else 1
     (moving, fixed), (held, goals) = (source, target)[::order], landmarks.T[::order]
@@ -79,7 +81,8 @@ def lifted(
     positions = found.positions
     if len(landmarks):
         goals = fixed.fine.vertices[goals]
-        hold = partial(Pins(moving.fine, held, np.linalg.norm(goals - positions[held], axis=1)).met, goals=goals)
+        misses = np.maximum(misses, np.linalg.norm(goals - positions[held], axis=1))
+        hold = partial(Pins(moving.fine, held, np.asarray(misses)).met, goals=goals)
         positions = hold(positions)
     schedule = _DENSE_FIT if len(moving.fine.vertices) + len(fixed.fine.vertices) > 2 * _DENSE else _FIT
     one, two = (
