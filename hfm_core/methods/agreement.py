@@ -38,7 +38,7 @@ def _best_stood(study: Study, other: Study) -> Study:
     def cost(option: Study) -> float:
         pairing = Pairing(other, option, (other.reading.features, option.reading.features), np.zeros((0, 2), int))
         doubts = (option is not study) + (not _alike(option.reading.rotation, other.reading.rotation))
-        return pairing.wrap("features", pairing.sides, Schedule()).cost * 1.04**doubts
+        return pairing.wrap(pairing.sides, Schedule()).cost * 1.04**doubts
 
     options = [replace(study, stance=stance, family=study.reading.family) for stance in stances]
     return min([study, *options], key=cost)

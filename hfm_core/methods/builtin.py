@@ -1,6 +1,6 @@
 """The built-in model, or any trained like it, on one mesh: what it is, how it stands, and its features."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -100,11 +100,9 @@ class Reader:
         return max(seen, key=lambda each: each[0])[1]
 
     def _outputs(self, turn: np.ndarray, rows: Any, spectral: Operators) -> np.ndarray:
-        parts = {part.name: getattr(spectral, part.name) for part in fields(Operators)}
-        parts["gradient_y"] = parts["gradient_y"] * np.sign(
-            np.linalg.det(turn)
-        )  # a mirror reverses the tangents' order
-        on_device = Operators(**{name: self._device.put(part) for name, part in parts.items()})
+        # A mirror reverses the turn from the first tangent to the second.
+        along_y = spectral.gradient_y * np.sign(np.linalg.det(turn))
+        on_device = replace(spectral, gradient_y=along_y).converted(self._device.put)
         inputs = self._device.put(self.inputs(turn)[rows])
         return to_numpy(forward(self._weights.architecture, self._parameters, inputs, on_device))
 

@@ -27,7 +27,6 @@ _FROM_ALIGNMENT = Schedule(rounds=12, reach=(0.15, 0.015), position=(3, 6), norm
 
 
 class Wrap(NamedTuple):
-    name: str
     pairing: "Pairing"
     positions: np.ndarray  # (n, 3) of the moving proxy
     points: np.ndarray  # (n,) the fixed vertex that each lies at
@@ -93,12 +92,12 @@ class Pairing:
         trust = [1 - 0.9 * each.reading.spare if self.named else 1.0 for each in (self.moving, self.fixed)]
         return Side(self.meshes[0], here, trust[0]), Side(self.meshes[1], there, trust[1])
 
-    def wrap(self, name: str, sides: tuple[Side, Side], schedule: Schedule, start: np.ndarray | None = None) -> Wrap:
+    def wrap(self, sides: tuple[Side, Side], schedule: Schedule, start: np.ndarray | None = None) -> Wrap:
         pins, goals = self.pins, self.meshes[1].vertices[self.landmarks[:, 1]]
         positions = polish(*sides, schedule, start, (lambda now: pins.met(now, goals)) if pins else None)
         found = flaws(*self.sides, positions)
         points = nearest(np.c_[sides[1].guide, 3 * self.meshes[1].vertices], np.c_[sides[0].guide, 3 * positions])
-        return Wrap(name, self, positions, points, found, cost(found, self.say))
+        return Wrap(self, positions, points, found, cost(found, self.say))
 
     def refined(self, points: np.ndarray, start: tuple[int, int], steps: int, led: float = 0) -> np.ndarray:
         """(n_moving,) fixed vertices after hybrid ZoomOut, in which the features have the weight `led`."""
@@ -112,32 +111,32 @@ def candidates(pairing: Pairing) -> Iterator[Wrap]:
     """Wraps worth comparing. How well the first went decides which others are tried."""
     meshes, back = pairing.meshes, pairing.reversed()
     handles = [_handles(mesh) for mesh in meshes]
-    first = pairing.wrap("features", pairing.sides, Schedule())
+    first = pairing.wrap(pairing.sides, Schedule())
     # A surface cannot be wrapped open where it is joined, so it matters which of the two moves.
     yield first._replace(cost=first.cost * (1.2 if handles[0] > handles[1] else 1))
     if first.cost > _ALIKE and handles[0] >= handles[1]:
-        yield back.wrap("features", back.sides, Schedule())
+        yield back.wrap(back.sides, Schedule())
     if pairing.overruled:
-        yield pairing.wrap("landmarks", pairing.guided_by(landmark_guides(*meshes, pairing.landmarks)), Schedule())
+        yield pairing.wrap(pairing.guided_by(landmark_guides(*meshes, pairing.landmarks)), Schedule())
     if pairing.near_isometry and first.cost <= _ALIKE:
         spectral = pairing.guided_by(followed(*meshes, pairing.refined(first.points, (30, 10), 3)))
         one, two = (
             replace(a, guide=0.7 * np.c_[a.guide, b.guide]) for a, b in zip(pairing.sides, spectral, strict=True)
         )
-        yield pairing.wrap("hybrid", (one, two), _FROM_SPECTRUM)
+        yield pairing.wrap((one, two), _FROM_SPECTRUM)
     if pairing.named and first.cost < _UNLIKE:
         return
     standing = pairing.fixed.reading.rotation.T @ pairing.moving.reading.rotation
     rotation, placed = aligned(*meshes, standing, pairing.landmarks)
     still = Side(meshes[0], 0.1 * placed), Side(meshes[1], 0.1 * meshes[1].vertices)
-    yield pairing.wrap("alignment", still, _FROM_ALIGNMENT, placed)
+    yield pairing.wrap(still, _FROM_ALIGNMENT, placed)
     if pairing.named:
         return
     upright = pairing.fixed.reading.rotation
     features = pairing.moving.reader.read(upright @ rotation).features, pairing.features[1]
-    yield pairing.wrap("aligned features", pairing.guided_by(features), Schedule())
+    yield pairing.wrap(pairing.guided_by(features), Schedule())
     points = pairing.refined(spectral_start(*meshes, pairing.moving.laplace, pairing.fixed.laplace), (6, 0), 8)
-    yield pairing.wrap("spectral", pairing.guided_by(followed(*meshes, points)), Schedule())
+    yield pairing.wrap(pairing.guided_by(followed(*meshes, points)), Schedule())
 
 
 def followed(moving: Mesh, fixed: Mesh, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

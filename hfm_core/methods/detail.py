@@ -51,7 +51,7 @@ def detailed(moving: Study, fixed: Study, positions: np.ndarray) -> np.ndarray:
         if one[0].reading.right_hand != two[0].reading.right_hand:
             continue
         pairing = Pairing(one[0], two[0], (one[0].reading.features, two[0].reading.features), np.zeros((0, 2), int))
-        wrap = pairing.wrap("features", pairing.sides, _SCHEDULE)
+        wrap = pairing.wrap(pairing.sides, _SCHEDULE)
         inside = one[1] >= 0
         closer = (carried(one[0].subject, wrap.positions) * two[0].subject.size + two[0].subject.centre)[one[1][inside]]
         # A close-up that lands far from the coarse map has misread the part.

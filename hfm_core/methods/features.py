@@ -1,7 +1,7 @@
 """From two meshes and a weight file to the bases and features that the paper's learned methods start from."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 from array_api_compat import array_namespace
@@ -14,7 +14,7 @@ from ..network.inputs import Operators
 from ..network.loading import load_any
 from ..network.outputs import FEATURES
 from ..network.signals import as_published_animals, network_input
-from ..network.weights import BUILT_IN, Weights
+from ..network.weights import Weights
 from ..surface.axes import up_rotation
 from ..surface.mesh import Mesh
 from . import builtin
@@ -34,12 +34,12 @@ class Shape:
     operators: Operators
 
     def on(self, device: Device) -> "Shape":
-        operators = Operators(*(device.put(getattr(self.operators, part.name)) for part in fields(Operators)))
+        operators = self.operators.converted(device.put)
         return Shape(self.mesh, self.basis.converted(device.put), device.put(self.inputs), operators)
 
 
 def chosen_weights(settings: Settings) -> Weights:
-    return load_any(settings.weights or BUILT_IN)
+    return load_any(settings.weights) if settings.weights else builtin.built_in_weights()
 
 
 def prepare_pair(

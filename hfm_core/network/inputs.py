@@ -1,5 +1,6 @@
 """What a DiffusionNet needs to know of a mesh: its spectrum, its gradient, and the signals that it starts from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -22,10 +23,9 @@ class Operators:
     gradient_x: Any  # (n, k) each function's derivative along the vertex's first tangent
     gradient_y: Any  # (n, k)
 
-    def to_torch(self, device: Any = "cpu") -> "Operators":
-        import torch
-
-        return Operators(*(torch.tensor(getattr(self, part.name), device=device) for part in fields(self)))
+    def converted(self, convert: Callable[[Any], Any]) -> "Operators":
+        """The operators with every array passed through `convert`, such as a device's `put`."""
+        return Operators(*(convert(getattr(self, part.name)) for part in fields(self)))
 
 
 def operators(mesh: Mesh, values: np.ndarray, functions: np.ndarray, mass: np.ndarray) -> Operators:

@@ -38,7 +38,7 @@ def test_the_network_is_the_same_on_numpy_and_torch(inputs, form):
     signals, operators = network_input(weights.architecture, star(200), laplace_basis(star(200), 30))
     wanted = forward(weights.architecture, weights.parameters, signals, operators)
     parameters = {name: torch.tensor(array) for name, array in weights.parameters.items()}
-    found = forward(weights.architecture, parameters, torch.tensor(signals), operators.to_torch())
+    found = forward(weights.architecture, parameters, torch.tensor(signals), operators.converted(torch.tensor))
     assert wanted.dtype == np.float32
     assert wanted.std(axis=0).min() > 1e-3
     assert found.numpy() == pytest.approx(wanted, abs=1e-4)
