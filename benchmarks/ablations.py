@@ -12,18 +12,18 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from hfm_core.basis.hybrid import HybridBasis
-from hfm_core.devices import Device
 from hfm_core.evaluation.benchmark import read_benchmark, some_pairs
 from hfm_core.evaluation.error import map_errors
 from hfm_core.fmap.convert import coefficients, from_points, to_points
 from hfm_core.fmap.solve import COMMUTATIVITY, RESOLVENT, solve_block, solve_map
 from hfm_core.fmap.zoomout import zoomout
-from hfm_core.methods.features import features, prepare
-from hfm_core.methods.zoomout import STEPS
+from hfm_core.io.mesh_files import read_mesh
+from hfm_core.network.devices import Device
+from hfm_core.network.features import features, prepare
 from hfm_core.network.loading import load_any
 from hfm_core.network.weights import Weights
+from hfm_core.paper.zoomout import STEPS
 from hfm_core.surface.axes import up_rotation
-from hfm_core.surface.files import read_mesh
 from hfm_core.surface.mesh import Mesh, normalised
 
 Bases = tuple[HybridBasis, HybridBasis]

@@ -15,14 +15,16 @@ from unittest.mock import patch
 import numpy as np
 
 import hfm_core
+from hfm_core.auto import candidates
+from hfm_core.auto import matcher as auto
 from hfm_core.matching import match
-from hfm_core.methods import auto, candidates, lift
+from hfm_core.registration import lift
 from hfm_core.surface.mesh import Mesh, centre_and_size
 
 VARIANTS: dict[str, tuple[dict[str, Any], Any]] = {
     "default": ({}, nullcontext()),
     "no elastic block": ({"basis": (88, 0)}, nullcontext()),
-    "no ZoomOut": ({}, patch.object(candidates.Pairing, "near_isometry", False)),
+    "no ZoomOut": ({}, patch.object(candidates.RegistrationProblem, "near_isometry", False)),
     "no polish": ({"polish": False}, nullcontext()),
     "no creases": ({}, patch.object(lift, "_CREASE_WEIGHT", 0)),
     "no close-ups": ({}, patch.object(auto, "detailed", lambda moving, fixed, positions: positions)),

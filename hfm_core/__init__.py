@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .basis.hybrid import hybrid_basis
     from .correspondence import load_map
     from .matching import match
-    from .methods.zoomout import zoomout
+    from .paper.zoomout import zoomout
 
 __all__ = ["InputError", "hybrid_basis", "load_map", "match", "zoomout"]
 
@@ -21,7 +21,7 @@ _HOMES = {
     "hybrid_basis": ".basis.hybrid",
     "load_map": ".correspondence",
     "match": ".matching",
-    "zoomout": ".methods.zoomout",
+    "zoomout": ".paper.zoomout",
 }
 
 

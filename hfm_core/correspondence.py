@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import InputError
-from .storage import FilePath, read_arrays, write_arrays
+from .io.storage import FilePath, read_arrays, write_arrays
 
 _KIND, _VERSION = "map", 1
 

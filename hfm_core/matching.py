@@ -1,6 +1,7 @@
 """`match`: from two meshes to a correspondence."""
 
 from collections.abc import Callable
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,22 +9,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arguments import check_options, checked_landmarks
+from .auto import matcher as auto
 from .basis.hybrid import checked_split
 from .correspondence import Correspondence
-from .devices import choose_device
-from .methods import auto, paper
-from .methods.builtin import built_in_weights
-from .methods.delivery import images_of
-from .methods.settings import Progress, Settings, silent
-from .methods.symmetry import symmetrised
+from .errors import InputError
+from .network.devices import choose_device
 from .network.loading import load_any
+from .network.predictor import built_in_weights
+from .paper import matcher as paper
+from .registration.symmetry import symmetrised
+from .registration.upsampling import images_of
+from .settings import Progress, Settings, silent
 from .surface.axes import up_rotation
 from .surface.checks import checked_mesh
-from .surface.given import Given
+from .surface.hierarchy import build_hierarchy
+from .surface.input_mesh import InputMesh
+from .surface.landmarks import checked_landmarks
 from .surface.mesh import Mesh, vertex_areas
 from .surface.rigid import fitted_similarity
-from .surface.subject import subject_of
 
 _DOUBTFUL, _HOPELESS = 0.3, 0.35  # a vertex's confidence, and the share of the area that may be below it
 
@@ -56,12 +59,12 @@ def match(
     progress: called with (fraction, stage name).
     non_isometric: for "ulrssm", take the features' neighbours as the answer; None is as the weights were trained.
     """
-    check_options(method, weights, adapt, progress, {"polish": polish, "non_isometric": non_isometric})
+    _check_options(method, weights, adapt, progress, {"polish": polish, "non_isometric": non_isometric})
     choose_device(device, "Adaptation" if adapt else None)
     split, stand = None if basis is None else checked_split(basis), up_rotation(up)
     meshes = checked_mesh(source, "source"), checked_mesh(target, "target")
     network = built_in_weights() if weights is None else load_any(weights)
-    one, two = (Given(_stood(mesh, stand)) for mesh in meshes)
+    one, two = (InputMesh(_stood(mesh, stand)) for mesh in meshes)
     pairs = checked_landmarks(landmarks, one, two)
     report = _steady(progress or silent)
     if _is_copy(one, two) and (pairs[:, 0] == pairs[:, 1]).all():
@@ -73,7 +76,9 @@ def match(
     polish = method == "auto" if polish is None else bool(polish)
     if method == "auto" and network.architecture.inputs != "pose":
         method = "ulrssm"  # a network that gives features alone
-    subjects = [subject_of(each.light) if method == "auto" else paper.subject_for(each.light) for each in (one, two)]
+    subjects = [
+        build_hierarchy(each.light) if method == "auto" else paper.subject_for(each.light) for each in (one, two)
+    ]
 
     welded = np.c_[one.to_welded[pairs[:, 0]], two.to_welded[pairs[:, 1]]]
     settings = Settings(
@@ -108,6 +113,20 @@ def match(
     return _result(one, face[rows], barycentric[rows], confidence[rows] * (two.welded.vertex >= 0), settings.warnings)
 
 
+def _check_options(method: Any, weights: Any, adapt: Any, progress: Any, switches: dict[str, Any]) -> None:
+    if not isinstance(method, str) or method not in ("auto", *paper.METHODS):
+        raise InputError(f"{method!r} is not a method. Use one of auto, {', '.join(paper.METHODS)}.")
+    if weights is not None and not isinstance(weights, str | PathLike):
+        raise InputError(f"The weights are a {type(weights).__name__}. Give the path of a weight file, or None.")
+    if not isinstance(adapt, Integral) or int(adapt) < 0:
+        raise InputError(f"adapt is {adapt!r}. Give a whole number of steps, 0 or more.")
+    if progress is not None and not callable(progress):
+        raise InputError("progress cannot be called. Give a function of (fraction, stage name), or None.")
+    for name, value in switches.items():
+        if value is not None and not (isinstance(value, Integral | np.bool_) and value in (0, 1)):
+            raise InputError(f"{name} is {value!r}. Give True, False, or None for the method's own choice.")
+
+
 def _stood(mesh: Mesh, rotation: np.ndarray) -> Mesh:
     """The mesh along +Z, near the origin and of about unit size, so that no later step depends on its units."""
     corners = mesh.vertices[mesh.faces[:: len(mesh.faces) // 5000 + 1]].reshape(-1, 3)
@@ -116,7 +135,7 @@ def _stood(mesh: Mesh, rotation: np.ndarray) -> Mesh:
     return Mesh((offsets / 2.0 ** np.round(np.log2(size))).clip(-1e30, 1e30) @ rotation.T, mesh.faces)
 
 
-def _is_copy(one: Given, two: Given) -> bool:
+def _is_copy(one: InputMesh, two: InputMesh) -> bool:
     """Whether the target is the source itself, perhaps moved, turned or scaled."""
     if one.mesh.vertices.shape != two.mesh.vertices.shape or not np.array_equal(one.mesh.faces, two.mesh.faces):
         return False
@@ -137,7 +156,7 @@ def _steady(progress: Progress) -> Progress:
 
 
 def _result(
-    source: Given, face: np.ndarray, barycentric: np.ndarray, confidence: np.ndarray, warnings: list[str]
+    source: InputMesh, face: np.ndarray, barycentric: np.ndarray, confidence: np.ndarray, warnings: list[str]
 ) -> Correspondence:
     barycentric = barycentric / barycentric.sum(axis=1, keepdims=True)
     return Correspondence(face, barycentric, confidence, warnings, source.mesh.faces[face], len(source.mesh.vertices))

@@ -6,9 +6,9 @@ from typing import Any
 import bpy
 
 from hfm_core.correspondence import Correspondence
-from hfm_core.exchange import import_map
-from hfm_core.methods.settings import Progress, silent
-from hfm_core.storage import FilePath
+from hfm_core.io.exchange import import_map
+from hfm_core.io.storage import FilePath
+from hfm_core.settings import Progress, silent
 
 from .scene import stored
 from .scene.character import Objects, read_character

@@ -1,4 +1,4 @@
-"""Running `hfm_core.serve` in a child process, which stays warm between tasks. No threads and no named files."""
+"""Running `hfm_core.worker.serve` in a child process, which stays warm between tasks. No threads and no named files."""
 
 import atexit
 import json
@@ -13,7 +13,8 @@ from typing import IO, Any, cast
 import bpy
 
 import hfm_core
-from hfm_core import InputError, wire
+from hfm_core import InputError
+from hfm_core.worker import wire
 
 # The child does not inherit the folder where Blender unpacks wheels, so it is told where to look. Another Python
 # prefers its own libraries, but must run the very `hfm_core` that this add-on came with.
@@ -26,7 +27,7 @@ sys.path[:] = [folder for folder in before + sys.path + after if folder]
 spec = importlib.util.spec_from_file_location("hfm_core", core)
 sys.modules["hfm_core"] = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(sys.modules["hfm_core"])
-importlib.import_module("hfm_core.serve").main()
+importlib.import_module("hfm_core.worker.serve").main()
 """
 _STARTING = "Starting"
 _OUT_OF_MEMORY = "Close other programs, or use lighter meshes or a lower resolution, and try again."
@@ -98,7 +99,7 @@ _idle: list[_Child] = []  # at most one
 
 
 class Job:
-    """One of `hfm_core.serve.TASKS`, under way. Call `poll` from a timer, or just `wait`."""
+    """One of `hfm_core.worker.serve.TASKS`, under way. Call `poll` from a timer, or just `wait`."""
 
     def __init__(self, task: str, **arguments: Any) -> None:
         self.fraction, self.stage = 0.0, _STARTING

@@ -16,9 +16,9 @@ from hfm_core import InputError
 from hfm_core.cli import Parser, guarded
 from hfm_core.cli.options import add_match_options, check_output, match_options
 from hfm_core.cli.progress import progress_bar
-from hfm_core.exchange import read_landmarks
+from hfm_core.io.exchange import read_landmarks
+from hfm_core.io.text import printable
 from hfm_core.surface.axes import UP_AXES
-from hfm_core.text import printable
 
 from . import api
 from .child import ChildError

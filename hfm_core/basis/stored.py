@@ -1,6 +1,6 @@
 """Bases kept in the cache, so that a mesh that is matched or trained on many times is solved once."""
 
-from ..cache import cached
+from ..io.cache import cached
 from ..surface.mesh import Mesh
 from .elastic import ElasticBasis, elastic_basis
 from .hybrid import HybridBasis, joined

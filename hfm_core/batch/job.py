@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..cache import fingerprint
 from ..correspondence import Correspondence, read_map, write_map
 from ..errors import InputError
-from ..methods.settings import Progress
-from ..pairs import MeshFile, match_files
-from ..storage import open_input, sweep_partial_files
-from ..tables import read_landmarks
+from ..io.cache import fingerprint
+from ..io.storage import open_input, sweep_partial_files
+from ..io.tables import read_landmarks
+from ..settings import Progress
+from .pairs import MeshFile, match_files
 from .pools import Results, Tasks, Work
 from .report import Outcome
 from .targets import map_names

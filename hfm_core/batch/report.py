@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..correspondence import Correspondence
-from ..storage import atomic_write
-from ..text import printable
+from ..io.storage import atomic_write
+from ..io.text import printable
 
 REPORT_NAME = "report.csv"
 _DOUBTFUL = 0.5  # a vertex with less confidence is worth a look

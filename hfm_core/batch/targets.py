@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..cache import fingerprint
 from ..errors import InputError
-from ..surface.files import MESH_SUFFIXES
-from ..tables import read_lines
+from ..io.cache import fingerprint
+from ..io.mesh_files import MESH_SUFFIXES
+from ..io.tables import read_lines
 
 _LIST_SUFFIXES = (".txt", ".csv", ".lst", ".list")
 _LIST_HEADERS = ("path", "paths", "file", "files", "target", "targets", "name")

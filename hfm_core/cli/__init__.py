@@ -9,7 +9,7 @@ from importlib import import_module, metadata
 from typing import Any, NoReturn
 
 from ..errors import InputError
-from ..text import printable
+from ..io.text import printable
 
 _COMMANDS = {
     "match": "match two mesh files and save the map",

@@ -6,15 +6,15 @@ from pathlib import Path
 
 from ..basis.hybrid import checked_split
 from ..batch.job import Batch, Pool, run_batch
+from ..batch.pairs import MeshFile
 from ..batch.pools import core_count, on_cluster, on_cores
 from ..batch.report import REPORT_NAME, table, write_report
 from ..batch.targets import find_targets, map_names
-from ..devices import choose_device
 from ..errors import InputError
+from ..io.tables import read_landmarks
+from ..io.text import printable
+from ..network.devices import choose_device
 from ..network.loading import load_any
-from ..pairs import MeshFile
-from ..tables import read_landmarks
-from ..text import printable
 from .options import add_file_options, add_match_options, check_output, count, match_options, up_axes
 from .progress import progress_bar
 

@@ -4,12 +4,12 @@ import argparse
 import sys
 from pathlib import Path
 
+from ..batch.pairs import MeshFile, match_files
 from ..errors import InputError
-from ..exchange import write_index_list
-from ..pairs import MeshFile, match_files
-from ..surface.files import MESH_SUFFIXES
-from ..tables import read_landmarks
-from ..text import printable
+from ..io.exchange import write_index_list
+from ..io.mesh_files import MESH_SUFFIXES
+from ..io.tables import read_landmarks
+from ..io.text import printable
 from .options import add_file_options, add_match_options, check_output, match_options, up_axes
 from .progress import progress_bar
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..storage import FilePath, check_writable
+from ..io.storage import FilePath, check_writable
 from ..surface.axes import UP_AXES
 
 _METHODS = ("auto", "ulrssm", "geomfmaps", "smooth-shells", "zoomout")

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from ..text import printable
+from ..io.text import printable
 
 _FORMAT = "{percentage:3.0f}%|{bar:24}| {elapsed} {desc}"
 

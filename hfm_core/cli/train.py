@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..devices import require_torch
 from ..errors import InputError
+from ..io.text import printable
+from ..network.devices import require_torch
 from ..surface.axes import UP_AXES
-from ..text import printable
 from .options import count
 from .progress import progress_bar
 

@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from ..io.mesh_files import MESH_SUFFIXES, usual_up
+from ..io.storage import FilePath, open_input
 from ..network.published import TRAINING_SETS
-from ..storage import FilePath, open_input
-from ..surface.files import MESH_SUFFIXES, usual_up
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from ..basis.hybrid import HybridBasis
 from ..fmap.convert import FunctionalMap
-from ..storage import FilePath
+from ..io.storage import FilePath
 from ..surface.mesh import Mesh, area_vectors, normalised, unit, vertex_normals
 from .plots import figure
 

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from ..errors import InputError
-from ..storage import FilePath, atomic_write
+from ..io.storage import FilePath, atomic_write
 
 NO_MATPLOTLIB = "Pictures need matplotlib. Install it with: pip install matplotlib"
 

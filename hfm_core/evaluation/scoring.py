@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..io.mesh_files import read_mesh
 from ..matching import match
-from ..methods.settings import Progress, silent
-from ..surface.files import read_mesh
+from ..settings import Progress, silent
 from ..surface.mesh import Mesh
 from .benchmark import Benchmark, some_pairs
 from .error import POINTS, THRESHOLDS, map_errors, pck

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..storage import FilePath, open_input
+from ..io.storage import FilePath, open_input
 
 MAX_BYTES = 256 * 2**20  # of the file, of what it unpacks to, and of its tensors as float32
 MAX_PICKLE_BYTES = 2**20

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError
-from ..storage import FilePath, open_input
+from ..io.storage import FilePath, open_input
 from ..surface.axes import UP_AXES
 from .checkpoint import read_checkpoint
 from .diffusion_net import Architecture

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError
-from ..storage import FilePath, atomic_write
+from ..io.storage import FilePath, atomic_write
 
 COMMIT = "0500bfaec7cf9cdc574aefe86013a32c1077fc06"
 BASE_URL = f"https://raw.githubusercontent.com/xieyizheng/hybridfmaps/{COMMIT}/checkpoints"

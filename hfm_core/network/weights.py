@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..storage import read_arrays, write_arrays
+from ..io.storage import read_arrays, write_arrays
 from .diffusion_net import Architecture, forward
 from .inputs import POSE_INPUTS, Operators
 from .outputs import OUTPUTS

@@ -1,1 +1,1 @@
-"""Meshes: checks, repair, proxies, operators, closest points and files."""
+"""Meshes: checks, welding, proxies, closest points and symmetry planes."""

@@ -4,9 +4,9 @@ import numpy as np
 
 from .closest import Surface, surface_samples
 from .mesh import Mesh, area_vectors, face_areas, interpolate, submesh, unit
+from .outer_hull import wrapped
 from .remesh import clustered, decimated, fill_holes, manifold, relaxed, split_long_edges
 from .weld import Welded
-from .wrap import wrapped
 
 _MOST_FACES = 70_000  # past this, a mesh is first reduced on a grid
 _SMALL_HOLE = 0.35  # rim length over the root of the area

@@ -6,16 +6,16 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..basis.hybrid import HybridBasis
-from ..devices import Device
 from ..errors import InputError
 from ..evaluation.benchmark import Benchmark, some_pairs
-from ..methods.adaptation import coarsened
-from ..methods.features import Shape, prepare
-from ..methods.paper import subject_for
-from ..methods.settings import Progress
+from ..io.mesh_files import read_mesh
+from ..network.adaptation import coarsened
+from ..network.devices import Device
+from ..network.features import Shape, prepare
 from ..network.weights import Weights
+from ..paper.matcher import subject_for
+from ..settings import Progress
 from ..surface.axes import up_rotation
-from ..surface.files import read_mesh
 from ..surface.mesh import Mesh, normalised
 from ..surface.weld import weld
 

@@ -10,18 +10,18 @@ from pathlib import Path
 import numpy as np
 
 from ..basis.hybrid import checked_split
-from ..cache import fingerprint
-from ..devices import Device, choose_device, run_on
 from ..errors import InputError
 from ..evaluation.benchmark import Benchmark, read_benchmark
 from ..evaluation.plots import can_plot, plot_validation
-from ..methods import geomfmaps, ulrssm
-from ..methods.settings import Progress, silent
+from ..io.cache import fingerprint
+from ..io.storage import atomic_write, check_writable
+from ..network.devices import Device, choose_device, run_on
 from ..network.diffusion_net import Architecture, initial_parameters
 from ..network.loading import Recipe, load_any, recipe_of
 from ..network.signals import WAVE_CHANNELS
 from ..network.weights import Weights, save_weights
-from ..storage import atomic_write, check_writable
+from ..paper import geomfmaps, ulrssm
+from ..settings import Progress, silent
 from .examples import load_examples, split_pairs
 from .loop import Curve, Schedule, check_resumable, train
 from .recipes import Task

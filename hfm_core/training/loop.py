@@ -11,11 +11,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..devices import to_numpy
 from ..errors import InputError
-from ..methods.adaptation import LEARNING_RATE, descend
-from ..methods.settings import Progress
-from ..storage import read_arrays, write_arrays
+from ..io.storage import read_arrays, write_arrays
+from ..network.adaptation import LEARNING_RATE, descend
+from ..network.devices import to_numpy
+from ..settings import Progress
 from .recipes import Task
 
 Curve = list[dict[str, Any]]  # step, validation loss and validation error

@@ -9,14 +9,14 @@ import torch
 from scipy.spatial.transform import Rotation
 from torch import Tensor
 
-from ..devices import Device, to_numpy
 from ..evaluation.error import map_errors
 from ..fmap.convert import from_pairs
 from ..fmap.losses import supervised_loss, unsupervised_losses
-from ..methods import geomfmaps, ulrssm
-from ..methods.adaptation import narrowed
-from ..methods.features import Shape, features
+from ..network.adaptation import narrowed
+from ..network.devices import Device, to_numpy
+from ..network.features import Shape, features
 from ..network.weights import Weights
+from ..paper import geomfmaps, ulrssm
 from ..surface.axes import up_rotation
 from .examples import Examples, Pair
 

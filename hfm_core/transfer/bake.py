@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from ..methods.settings import Progress, silent
+from ..settings import Progress, silent
 from ..surface.mesh import interpolate, unit
 from .dense import DenseMap, dot
 from .raster import Raster, tile_numbers, uv_areas

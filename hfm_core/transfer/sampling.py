@@ -1,4 +1,4 @@
-"""Reading images as Blender's Image Texture node does."""
+"""Prediction images as Blender's Image Texture node does."""
 
 import numpy as np
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import bpy
 
 from hfm_core import InputError
-from hfm_core.storage import atomic_write, open_input
+from hfm_core.io.storage import atomic_write, open_input
 
 SUFFIXES = (".glb", ".gltf", ".fbx", ".obj", ".blend")
 Shown = dict[bpy.types.Object, bool]  # the objects of a file, and whether each is visible there

@@ -8,7 +8,7 @@ import numpy as np
 
 from hfm_core import InputError
 from hfm_core.correspondence import Correspondence
-from hfm_core.methods.settings import Progress, silent
+from hfm_core.settings import Progress, silent
 from hfm_core.surface.checks import checked_mesh
 from hfm_core.transfer.plain import polygon_factor
 from hfm_core.transfer.records import SurfaceMap

@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 
 from hfm_core import InputError
-from hfm_core.methods.settings import Progress
+from hfm_core.settings import Progress
 
 from ..scene.character import Character, Objects, read_character
 from ..scene.editing import check_editable, object_mode, transaction

@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
-from hfm_core.methods.settings import Progress
+from hfm_core.settings import Progress
 from hfm_core.transfer.plain import mixed, transformed
 
 from ..child import call

@@ -3,7 +3,8 @@
 import bpy
 from bpy.props import StringProperty
 
-from hfm_core import InputError, cache
+from hfm_core import InputError
+from hfm_core.io import cache
 
 from .. import child
 from . import checkpoints, running

@@ -4,8 +4,8 @@ import bpy
 import numpy as np
 import pytest
 
+from hfm_core.io.mesh_files import read_mesh, usual_up
 from hfm_core.surface.axes import up_rotation
-from hfm_core.surface.files import read_mesh, usual_up
 
 
 def world_points(thing):

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from ...io.mesh_files import gltf
+from ...io.mesh_files.gltf_data import Document
 from ...surface.axes import up_rotation
-from ...surface.files import gltf
-from ...surface.files.gltf_data import Document
 from ...surface.mesh import Mesh, normalised
 from .rig import Rig
 from .skeletons import bone_for, skeleton

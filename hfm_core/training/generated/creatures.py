@@ -7,7 +7,7 @@ from ...surface.proxy import wrapping_proxy
 from ...surface.remesh import neighbour_mean
 from .rig import SIDES, Rig, bone_frames, factor, jitter, posed, stretched, upright, world_turns
 from .sculpt import Figure, joined, pebble, smoothed, warped
-from .stock import NORMAL_WEIGHT
+from .templates import NORMAL_WEIGHT
 
 
 def species(rng: np.random.Generator) -> Rig:

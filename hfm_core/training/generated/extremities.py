@@ -6,10 +6,10 @@ from ...surface.mesh import centre_and_size
 from ...surface.remesh import fill_holes
 from .rig import Rig, X, Y, Z, factor, jitter, posed, stretched, turn, upright, world_turns
 from .sculpt import Figure, extent, padded, ramp, rounded, smoothed, sprouted, warped, waves
-from .stock import Stock
+from .templates import FamilyTemplate
 
 
-def head(stock: Stock, rng: np.random.Generator) -> Figure:
+def head(stock: FamilyTemplate, rng: np.random.Generator) -> Figure:
     rig = stock.template.shaped(stock.builds[rng.integers(len(stock.builds))].astype(float))
     centre, radii = extent(rig, rig.part("head"))
     size = 0.22  # of the skull, at which a head with its neck has about unit area
@@ -53,7 +53,7 @@ def _caricature(rig: Rig, rng: np.random.Generator, size: float) -> Rig:
     )
 
 
-def hand(stock: Stock, rng: np.random.Generator) -> Figure:
+def hand(stock: FamilyTemplate, rng: np.random.Generator) -> Figure:
     rig = stock.template.shaped(stock.builds[rng.integers(len(stock.builds))].astype(float))
     size = centre_and_size(rig.cropped(rig.part("palm") > 0.5).mesh)[1]
     rig = rig.shaped((rig.mesh.vertices - rig.joints[rig.index["palm"]]) / size)

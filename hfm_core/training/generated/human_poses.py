@@ -4,7 +4,7 @@ import numpy as np
 
 from ...surface.mesh import unit
 from .rig import SIDES, Rig, X, Y, Z, aiming, jitter, mirrored, posed, swing, turn, upright, world_turns
-from .stock import STRAIGHT
+from .templates import STRAIGHT
 
 Turns = dict[str, np.ndarray]
 

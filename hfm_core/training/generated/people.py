@@ -6,7 +6,7 @@ from ...surface.mesh import Mesh, normalised
 from .human_poses import pose_person
 from .rig import SIDES, Rig, X, Y, Z, factor, mirrored, stretched, turn
 from .sculpt import Figure, extent, melted, padded, pebble, ramp, rounded, smoothed, sprouted, warped, waves, wearing
-from .stock import Stock
+from .templates import FamilyTemplate
 
 # Ranges of (head size, trunk girth, trunk length, arm length, arm girth, leg length, leg girth, hands and feet).
 _BUILDS = {
@@ -21,7 +21,7 @@ _BUILDS = {
 _BUILD_CHANCES = [0.17, 0.12, 0.15, 0.14, 0.29, 0.08, 0.05]
 
 
-def person(stock: Stock, rng: np.random.Generator) -> Figure:
+def person(stock: FamilyTemplate, rng: np.random.Generator) -> Figure:
     kind = rng.choice(["natural", "cartoon", "character"], p=[0.44, 0.47, 0.09])
     if kind == "character" and stock.characters:
         rig = stock.characters[rng.integers(len(stock.characters))]

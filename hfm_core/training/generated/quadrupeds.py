@@ -6,7 +6,7 @@ from ...surface.mesh import normalised, unit
 from ...surface.remesh import neighbour_mean
 from .rig import SIDES, Rig, X, Y, Z, factor, jitter, mirrored, posed, stretched, turn, upright, world_turns
 from .sculpt import Figure, extent, melted, padded, ramp, rounded, smoothed, sprouted, warped, waves
-from .stock import Stock
+from .templates import FamilyTemplate
 
 # Ranges of (trunk girth, trunk length, neck length, neck girth, head size, leg length, leg girth, tail length).
 _BUILDS = {
@@ -32,7 +32,7 @@ _LEG_STYLES = np.array(
 )
 
 
-def quadruped(stock: Stock, rng: np.random.Generator) -> Figure:
+def quadruped(stock: FamilyTemplate, rng: np.random.Generator) -> Figure:
     rig, build = _blend(stock, rng), rng.choice(list(_BUILDS), p=_BUILD_CHANCES)
     rig = _with_head(smoothed(rig, int(factor(rng, 1, 14))), rng, build)
     rig = _proportioned(rig, rng, build)
@@ -45,7 +45,7 @@ def quadruped(stock: Stock, rng: np.random.Generator) -> Figure:
     return Figure(_pose(rig, rng, stock.poses), glue=0.15, blocky=0.25)
 
 
-def _blend(stock: Stock, rng: np.random.Generator) -> Rig:
+def _blend(stock: FamilyTemplate, rng: np.random.Generator) -> Rig:
     """A body that mixes a few species, with the head and the tail of other mixes."""
     rig = stock.template
     body, *others = np.einsum("ks,sni->kni", rng.dirichlet([0.15] * len(stock.builds), 3), stock.builds)

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...devices import choose_device
 from ...errors import InputError
+from ...io.storage import check_writable
+from ...network.devices import choose_device
 from ...network.outputs import FAMILIES
 from ...network.weights import Weights, save_weights
-from ...storage import check_writable
 
 if TYPE_CHECKING:
     from .trainer import Trainer
@@ -86,7 +86,7 @@ def _claim(work: Path, settings: dict[str, Any]) -> None:
 
 
 def _exported(trainer: "Trainer", args: argparse.Namespace) -> Weights:
-    from .lessons import ARCHITECTURE
+    from .losses import ARCHITECTURE
 
     arrays = {name: value.detach().numpy() for name, value in trainer.parameters().items()}
     for family, places in trainer.places.items():

@@ -9,8 +9,8 @@ from scipy.spatial import cKDTree
 
 from ...basis.laplace import laplace_basis
 from ...fmap.neighbours import farthest_points
+from ...io.storage import read_arrays, write_arrays
 from ...network.inputs import heat_signature, operators, thinned
-from ...storage import read_arrays, write_arrays
 from ...surface.closest import Surface
 from ...surface.mesh import Mesh, face_areas, interpolate, normalised, vertex_normals
 from ...surface.proxy import resampled_proxy, wrapping_proxy
@@ -21,7 +21,7 @@ from .people import person
 from .quadrupeds import quadruped
 from .rig import Rig
 from .sculpt import Figure
-from .stock import Stock, load_stock
+from .templates import FamilyTemplate, load_template
 
 EIGENPAIRS = 64
 POINTS = 896  # of the proxy's vertices. The network is as good from these, in less than half the time.
@@ -53,8 +53,8 @@ class Shapes:
         self.stock = cache(self._stock)
         self._species = lru_cache(1)(self._new_species)
 
-    def _stock(self, family: str) -> Stock:
-        return load_stock(family, self._assets, self.folder)
+    def _stock(self, family: str) -> FamilyTemplate:
+        return load_template(family, self._assets, self.folder)
 
     def _new_species(self, number: int) -> Rig:
         return species(np.random.default_rng([self._seed, number]))

@@ -8,11 +8,11 @@ import torch
 from torch.nn import functional
 
 from ...fmap.neighbours import farthest_points, nearest
+from ...io.storage import atomic_write
 from ...network.diffusion_net import initial_parameters
 from ...network.inputs import POSE_INPUTS
 from ...network.outputs import FEATURES, OUTPUTS, SHARPNESS
-from ...storage import atomic_write
-from .lessons import Answer, View, answer, hybrid_loss, matching_loss, random_view, side_losses
+from .losses import Answer, View, answer, hybrid_loss, matching_loss, random_view, side_losses
 from .rig import jitter
 from .samples import LITTER, Shapes
 

@@ -1,0 +1,28 @@
+"""Matching meshes that come from files, whose up axes may differ."""
+
+from typing import Any, NamedTuple
+
+from ..correspondence import Correspondence
+from ..io.mesh_files import read_mesh, usual_up
+from ..io.storage import FilePath
+from ..surface.axes import up_rotation
+from ..surface.mesh import Mesh
+
+
+class MeshFile(NamedTuple):
+    mesh: Mesh
+    up: str
+
+    @classmethod
+    def read(cls, path: FilePath, up: str | None = None) -> "MeshFile":
+        """With no `up`, the mesh takes its format's usual axis."""
+        return cls(read_mesh(path), up or usual_up(path))
+
+
+def match_files(source: MeshFile, target: MeshFile, **options: Any) -> Correspondence:
+    """`match`, with each mesh stood on its own up axis."""
+    from ..matching import match  # late, so that a bad file is refused before the solvers load
+
+    # The target is the one to turn, so that the source's cached work serves all its targets.
+    turned = target.mesh.vertices @ up_rotation(target.up).T @ up_rotation(source.up)
+    return match(source.mesh, Mesh(turned, target.mesh.faces), up=source.up, **options)

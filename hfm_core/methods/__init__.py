@@ -1,1 +1,0 @@
-"""The ways to find a map between two prepared meshes."""

@@ -1,0 +1,1 @@
+"""The paper's four systems: Hybrid ULRSSM, GeomFMaps, ZoomOut and Smooth Shells."""

@@ -1,0 +1,71 @@
+"""Hybrid Smooth Shells (Eisenberger et al. 2020, in the hybrid basis): a coarse-to-fine alignment that learns nothing.
+
+The source is smoothed to a blob and bent onto the target's blob; then detail returns, level by level. Vertices are
+paired by position, normal and spectral coordinates together, and the spectral part grows in both blocks.
+"""
+
+import numpy as np
+
+from ...basis.hybrid import common_part
+from ...basis.stored import stored_basis, stored_laplace
+from ...errors import InputError
+from ...fmap.landmarks import landmark_guides, pinned
+from ...network.devices import Device, run_on
+from ...settings import Settings
+from ...surface.mesh import Mesh
+from .descriptors import descriptors
+from .level import Level, align, pair_up
+from .shell import FADE, make_shell
+from .starts import FIRST_LEVEL, START_SAMPLES, start
+
+BASIS = (300, 200)
+LEVELS = 50
+_LEAST_SMOOTHING = 100  # Laplace functions in the last shell, when the basis has fewer
+_SAMPLES = (START_SAMPLES, 2500, 5000)  # each serves until the basis has a tenth as many functions
+
+
+def run(source: Mesh, target: Mesh, settings: Settings) -> np.ndarray:
+    if settings.adapt or settings.weights:
+        raise InputError(
+            "Smooth Shells has no network, so it takes neither a weight file nor adaptation. Leave them out, or choose "
+            "another method."
+        )
+    split = settings.basis or BASIS
+    finest = max(split[0], _LEAST_SMOOTHING)
+    laplaces, bases = [], []
+    for fraction, mesh in ((0.0, source), (0.15, target)):
+        settings.progress(fraction, "Computing the bases")
+        laplaces.append(stored_laplace(mesh, finest + FADE))
+        bases.append(stored_basis(mesh, split, laplaces[-1]))
+    guides = landmark_guides(source, target, settings.landmarks)
+    full = [
+        make_shell(mesh, laplace, basis, descriptors(mesh, laplace), guide)
+        for mesh, laplace, basis, guide in zip((source, target), laplaces, common_part(*bases), guides, strict=True)
+    ]
+    stages = [(full[0].sampled(source, count), full[1].sampled(target, count)) for count in _SAMPLES]
+    alignment = start(*stages[0], lambda done: settings.progress(0.3 + 0.25 * done, "Trying starts"))
+    levels, done = schedule(full[0].basis.split, finest), 0
+    first = levels[0].split[0]  # fewer than the start's, where the basis has few Laplace functions
+    alignment = alignment._replace(functional=tuple(block[:first, :first] for block in alignment.functional))
+
+    def grow(device: Device) -> np.ndarray:
+        nonlocal alignment, done  # after a GPU runs out of memory, the CPU goes on from the same level
+        for level in levels[done:]:
+            settings.progress(0.55 + 0.45 * (done / LEVELS) ** 2, "Growing the shells")
+            shells = next((stage for stage in stages if len(stage[0].mass) >= 10 * sum(level.split)), stages[-1])
+            alignment, done = align(*shells, alignment, level, device), done + 1
+        return pair_up(full[0], full[1], alignment, levels[-1], device)
+
+    return pinned(run_on(settings.device, grow, settings.warnings), settings.landmarks)
+
+
+def schedule(split: tuple[int, int], finest: int) -> list[Level]:
+    """The levels after the start, evenly spaced in the fourth root of the number of added functions."""
+    first = min(FIRST_LEVEL, split[0])
+    levels = []
+    for share in np.linspace(0, 1, LEVELS) ** 4:
+        size = round(first + share * (split[0] - first)), round(share * split[1])
+        detail = FIRST_LEVEL + float(share) * (finest - FIRST_LEVEL)
+        rigidity = 0.02 * float(share * (sum(BASIS) - FIRST_LEVEL)) ** 0.5
+        levels.append(Level(detail, size, spectral=0.25, normals=0.04, rigidity=rigidity, descriptors=0.25))
+    return levels

@@ -1,0 +1,154 @@
+"""Hybrid ZoomOut as a method of `match`, and as a function on any initial map."""
+
+from collections.abc import Callable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from array_api_compat import array_namespace
+
+from ..basis.hybrid import HybridBasis, checked_split, common_part, hybrid_basis
+from ..errors import InputError
+from ..fmap import zoomout as spectral
+from ..fmap.convert import embeddings, from_points
+from ..fmap.landmarks import landmark_guides, pinned
+from ..fmap.neighbours import nearest
+from ..fmap.sampling import sample
+from ..network.devices import Device, choose_device, run_on, to_numpy
+from ..network.features import chosen_weights
+from ..settings import Progress, Settings, silent
+from ..surface.checks import checked_mesh
+from ..surface.mesh import Mesh, normalised
+from . import geomfmaps, ulrssm
+from .learned import match_features
+
+BASIS, START, STEPS = (100, 100), (20, 10), 18
+_ENOUGH_LANDMARKS = 3  # to start from them alone
+_MOST_SAMPLES = 12_000
+
+
+def run(source: Mesh, target: Mesh, settings: Settings) -> np.ndarray:
+    """Starts from Hybrid GeomFMaps' map given a weight file, and else from the built-in features or the landmarks."""
+    weights = chosen_weights(settings)
+    landmarks = settings.landmarks
+
+    def report(done: float) -> None:
+        settings.progress(0.8 + 0.2 * done, "Zooming out")
+
+    def finish(bases: tuple[HybridBasis, HybridBasis], raw: tuple[Any, Any], guides: tuple[Any, Any]) -> Any:
+        start = _first_split(bases[0].split)
+        if weights.architecture.inputs == "pose":
+            points = ulrssm.feature_neighbours(bases, raw, guides)
+        else:
+            points = geomfmaps.solved((bases[0].leading(*start), bases[1].leading(*start)), raw, guides)
+        if settings.weights is None and landmarks is not None and len(landmarks) >= _ENOUGH_LANDMARKS:
+            # The built-in model may not know this kind of shape; then the landmarks alone do better.
+            points = _more_isometric(bases, [points, _from_landmarks(bases, guides)], guides)
+        return spectral.zoomout(*bases, points, start, STEPS, guides, report=report)
+
+    return match_features(source, target, weights, settings.basis or BASIS, settings, finish)
+
+
+def zoomout(
+    source: Any,
+    target: Any,
+    initial: Any,
+    basis: tuple[int, int] = BASIS,
+    start: tuple[int, int] | None = None,
+    steps: int = STEPS,
+    landmarks: Any = None,
+    device: str = "auto",
+    progress: Progress | None = None,
+) -> np.ndarray:
+    """Refine any map between two (vertices, faces) meshes, and return the (n_target,) source vertices.
+
+    `initial` is a result of `match`, or an (n_target,) array of source vertices. Both blocks grow in `steps` steps from
+    the split `start`, by default (20, 10), to `basis`. `landmarks` are (k, 2) source and target vertices that hold.
+    """
+    meshes = normalised(checked_mesh(source, "source")), normalised(checked_mesh(target, "target"))
+    counts = len(meshes[0].vertices), len(meshes[1].vertices)
+    points = _checked_indices(getattr(initial, "vertex", initial), (counts[1],), counts[0], "initial map")
+    if landmarks is not None:
+        landmarks = _checked_indices(landmarks, (-1, 2), counts, "landmarks") if np.size(landmarks) else None
+    basis = checked_split(basis)
+    first = _first_split(basis) if start is None else checked_split(start)
+    if not isinstance(steps, Integral) or not 0 < int(steps) <= 2000:
+        raise InputError(f"ZoomOut cannot take {steps!r} steps. Give a whole number from 1 to 2000.")
+    choose_device(device)
+    report = progress or silent
+    report(0.0, "Computing the bases")
+    bases = common_part(hybrid_basis(meshes[0], *basis), hybrid_basis(meshes[1], *basis))
+    guides = landmark_guides(*meshes, landmarks)
+
+    def work(on: Device) -> np.ndarray:
+        return _refine(
+            meshes, bases, guides, points, first, steps, on, lambda done: report(0.5 + done / 2, "Zooming out")
+        )
+
+    return pinned(run_on(device, work, []), landmarks)
+
+
+def _refine(
+    meshes: tuple[Mesh, Mesh],
+    bases: tuple[HybridBasis, HybridBasis],
+    guides: tuple[np.ndarray, np.ndarray],
+    points: np.ndarray,
+    start: tuple[int, int],
+    steps: int,
+    device: Device,
+    report: Callable[[float], None],
+) -> np.ndarray:
+    """ZoomOut on samples of a caller's own meshes, of any size, and one last search among all their vertices."""
+    one, two = (sample(mesh, basis.mass, _MOST_SAMPLES) for mesh, basis in zip(meshes, bases, strict=True))
+    few = one.basis(bases[0]).converted(device.put), two.basis(bases[1]).converted(device.put)
+    guide = device.put(guides[0][one.rows]), device.put(guides[1][two.rows])
+    refined = spectral.zoomout(*few, device.put(one.owner[points[two.rows]]), start, steps, guide, report=report)
+    among, queries = embeddings(
+        bases[0].converted(device.put), bases[1].converted(device.put), from_points(*few, refined)
+    )
+    on_surface = np.flatnonzero(bases[0].mass > 0)  # a loose vertex is no place to land
+    return on_surface[to_numpy(nearest(among[device.put(on_surface)], queries))]
+
+
+def _checked_indices(given: Any, shape: tuple[int, ...], limit: Any, name: str) -> np.ndarray:
+    try:
+        indices = np.asarray(given)
+    except ValueError:
+        indices = np.zeros(())
+    fits = indices.ndim == len(shape) and all(want in (-1, got) for want, got in zip(shape, indices.shape, strict=True))
+    if not fits or indices.dtype.kind not in "iu":
+        wanted = "a source vertex for each target vertex" if len(shape) == 1 else "rows of a source and a target vertex"
+        raise InputError(f"The {name} cannot be an array of {indices.dtype} and shape {indices.shape}. Give {wanted}.")
+    if (indices < 0).any() or (indices >= limit).any():
+        raise InputError(f"A vertex index in the {name} is out of range. Count from 0, and name source vertices first.")
+    return indices.astype(np.int64)
+
+
+def _first_split(split: tuple[int, int]) -> tuple[int, int]:
+    """20 + 10, or 30 of a lone block."""
+    laplace, elastic = (sum(START),) * 2 if 0 in split else START
+    return min(laplace, split[0]), min(elastic, split[1])
+
+
+def _from_landmarks(bases: tuple[HybridBasis, HybridBasis], guides: tuple[Any, Any]) -> Any:
+    """Vertices paired by their distances to the landmarks, and refined from very few functions up."""
+    xp = array_namespace(*guides)
+    points = nearest(xp.log(guides[0] + 1e-6), xp.log(guides[1] + 1e-6))
+    start = _first_split(bases[0].split)
+    one, two = (basis.leading(*start) for basis in bases)
+    return spectral.zoomout(one, two, points, (5, 0) if start[0] else (0, 5), 16, guides)
+
+
+def _more_isometric(bases: tuple[HybridBasis, HybridBasis], starts: list[Any], guide: tuple[Any, Any]) -> Any:
+    """The start whose functional map is nearer to orthogonal after a short ZoomOut."""
+    start = _first_split(bases[0].split)
+    one, two = (basis.leading(2 * start[0], 2 * start[1]) for basis in bases)
+
+    def kept(points: Any) -> float:
+        """The norm that the map keeps: all of it, if it is orthogonal, and less the more it blurs."""
+        functional = from_points(one, two, spectral.zoomout(one, two, points, start, 4, guide))
+        return sum(
+            np.minimum(np.linalg.svd(to_numpy(block), compute_uv=False), 1).sum() for block in functional if len(block)
+        )
+
+    return max(starts, key=kept)

@@ -1,0 +1,83 @@
+"""A caller's mesh, with the way from its own vertices and faces to those that are matched, and back."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .closest import Landing, closest_in_triangles
+from .hierarchy import LONGEST_EDGE
+from .mesh import Mesh, face_areas, vertex_normals
+from .proxy import reduced
+from .remesh import split_long_edges
+from .weld import weld
+
+_MOST_FACES = 70_000  # a heavier mesh is matched through a light version of itself
+
+
+class InputMesh:
+    """`mesh` is the caller's, `welded` the same surface joined up, and `light` that, or a reduction of it."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh, self.welded = mesh, weld(mesh)
+        self.light, self.cluster = reduced(self.welded, _MOST_FACES)
+
+    @property
+    def is_reduced(self) -> bool:
+        return self.light is not self.welded
+
+    @cached_property
+    def size(self) -> float:
+        return float(np.sqrt(face_areas(self.light.mesh).sum()))
+
+    @cached_property
+    def to_light(self) -> np.ndarray:
+        """The light vertex of each welded one; the nearest, where a crumb vanished."""
+        return _completed(self.cluster, self.welded.mesh.vertices, self.light.mesh.vertices)
+
+    @cached_property
+    def to_welded(self) -> np.ndarray:
+        """The welded vertex of each of the caller's; the nearest, for one that is on no face."""
+        return _completed(self.welded.vertex, self.mesh.vertices, self.welded.mesh.vertices)
+
+    def land(self, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """(k,) the welded face nearest to each point, among those that face about its way."""
+        landing, origin, reach = self._landing
+        return origin[landing.locate(np.c_[points, reach * normals], tries=3 if self.is_reduced else 8)[0]]
+
+    @cached_property
+    def _landing(self) -> tuple[Landing, np.ndarray, float]:
+        mesh, origin = self.welded.mesh, np.arange(len(self.welded.face))
+        longest, sides = LONGEST_EDGE * self.size, mesh.vertices[mesh.faces[:, 1:]] - mesh.vertices[mesh.faces[:, :1]]
+        if np.abs(sides).max() > longest:
+            mesh, origin = split_long_edges(mesh, longest)
+        reach = 0.02 * self.size / np.sqrt(len(mesh.vertices))  # it only parts two sides of a sheet
+        return Landing(np.c_[mesh.vertices, reach * vertex_normals(mesh)], mesh.faces), origin, reach
+
+    def barycentric(self, face: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """(k, 3) the weights of points on the caller's own faces, in the caller's order of corners."""
+        parts = np.array_split(np.arange(len(face)), len(face) // 20_000 + 1)
+        weights = [closest_in_triangles(points[at], self.mesh.vertices[self.mesh.faces[face[at]]])[0] for at in parts]
+        return np.concatenate(weights)
+
+    def corners_at(self, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A face of the caller's for each of its vertices, the largest there, and the weights of that corner."""
+        order = np.argsort(face_areas(self.mesh), kind="stable")
+        corner = np.full(len(self.mesh.vertices), -1)
+        corner[self.mesh.faces[order]] = 3 * order[:, None] + np.arange(3)
+        used = np.flatnonzero(corner >= 0)
+        rows = _completed(
+            np.where(corner >= 0, np.cumsum(corner >= 0) - 1, -1), self.mesh.vertices, self.mesh.vertices[used]
+        )
+        face, which = np.divmod(corner[used[rows[vertices]]], 3)
+        return face, np.eye(3)[which]
+
+
+def _completed(index: np.ndarray, points: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """`index` with every -1 replaced by the row of `among` that is nearest to that point."""
+    missing = index < 0
+    if not missing.any():
+        return index
+    index, (low, high) = index.copy(), (among.min(axis=0), among.max(axis=0))
+    index[missing] = cKDTree(among, balanced_tree=False).query(points[missing].clip(2 * low - high, 2 * high - low))[1]
+    return index

@@ -1,0 +1,1 @@
+"""The add-on's child process and its protocol."""

@@ -1,0 +1,138 @@
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from paper_shapes import shuffled, small_network, star
+
+from hfm_core import InputError
+from hfm_core.network import devices
+from hfm_core.network.devices import Device, choose_device, describe, run_on
+from hfm_core.network.features import features, prepare_pair
+from hfm_core.network.weights import save_weights
+from hfm_core.paper import geomfmaps, smooth_shells, ulrssm, zoomout
+from hfm_core.paper.smooth_shells import starts
+from hfm_core.settings import Settings
+
+SOURCE, TARGET = star(300), shuffled(star(300, 0.2))[0]
+
+
+@pytest.fixture
+def torch():
+    return pytest.importorskip("torch")
+
+
+@pytest.fixture
+def settings(tmp_path):
+    save_weights(
+        replace(small_network(), provenance={"recipe": {"non_isometric": False, "smoothness": 5}}), tmp_path / "w"
+    )
+    return Settings(tmp_path / "w", np.array([[0, 5]]), (12, 6))
+
+
+@pytest.fixture
+def gpus(torch, monkeypatch):
+    def pretend(cuda, mps):
+        monkeypatch.setattr(torch.cuda, "is_available", lambda: cuda)
+        monkeypatch.setattr(torch.backends.mps, "is_available", lambda: mps)
+
+    return pretend
+
+
+@pytest.fixture
+def strict(torch):
+    """A context in which a tensor made without a device lands on "meta", where nothing can be computed. It gathers
+    the type and device of every tensor."""
+
+    class Watch(torch.overrides.TorchFunctionMode):
+        seen = frozenset()
+
+        def __torch_function__(self, function, types, args=(), kwargs=None):
+            result = function(*args, **kwargs or {})
+            if isinstance(result, torch.Tensor):
+                self.seen |= {(result.dtype, result.device.type)}
+            return result
+
+    return Watch()
+
+
+@pytest.mark.parametrize(("cuda", "mps", "wanted"), [(True, True, "cuda"), (False, True, "mps"), (False, False, None)])
+def test_auto_takes_cuda_then_mps_then_the_cpu(gpus, cuda, mps, wanted):
+    gpus(cuda, mps)
+    assert choose_device("auto") == Device(wanted)
+    assert choose_device("auto", "Training") == Device(wanted or "cpu")
+    assert (wanted or "cpu").upper() in describe()
+
+
+def test_an_absent_or_unknown_device_is_refused(gpus):
+    gpus(False, False)
+    for name in ("cuda", "mps", "tpu", None):
+        with pytest.raises(InputError, match="Use"):
+            choose_device(name)
+
+
+def test_without_torch_the_refusal_says_how_to_get_it(monkeypatch, settings):
+    monkeypatch.setitem(sys.modules, "torch", None)
+    assert choose_device("auto") == Device()
+    for ask in (
+        describe,
+        lambda: choose_device("cuda"),
+        lambda: ulrssm.run(SOURCE, TARGET, replace(settings, adapt=1)),
+    ):
+        with pytest.raises(InputError, match="pip install torch"):
+            ask()
+
+
+@pytest.mark.parametrize("message", ["CUDA out of memory.", "MPS backend out of memory", "CUBLAS_STATUS_ALLOC_FAILED"])
+def test_running_out_of_gpu_memory_falls_back_with_a_warning(gpus, message):
+    gpus(True, False)
+    warnings = []
+
+    def work(device, message=message):
+        if device.torch == "cuda":
+            raise RuntimeError(message)
+        return device
+
+    assert run_on("auto", work, warnings) == Device()
+    assert run_on("cuda", work, warnings, "Adaptation") == Device("cpu")
+    with pytest.raises(RuntimeError, match="another"):
+        run_on("auto", lambda device: work(device, "another fault"), warnings)
+    assert ["out of memory" in warning for warning in warnings] == [True, True]
+
+
+@pytest.mark.parametrize("method", [ulrssm, geomfmaps, zoomout, smooth_shells])
+def test_torch_agrees_with_numpy_in_float32_on_one_device(torch, strict, monkeypatch, settings, method):
+    monkeypatch.setattr(starts, "PROPOSALS", 1)
+    settings = replace(settings, weights=None) if method is smooth_shells else settings
+    wanted = method.run(SOURCE, TARGET, settings)
+    monkeypatch.setattr(devices, "choose_device", lambda *_: Device("cpu"))
+    with torch.device("meta"), strict:
+        found = method.run(SOURCE, TARGET, settings)
+    assert np.mean(found == wanted) > 0.97
+    assert strict.seen == {(torch.float32, "cpu"), (torch.int64, "cpu")}
+
+
+def test_adaptation_lowers_the_loss_in_float32_and_leaves_the_weights(torch, strict, monkeypatch, settings):
+    from hfm_core.fmap.losses import unsupervised_losses
+    from hfm_core.network import adaptation
+
+    monkeypatch.setattr(adaptation, "SAMPLES", 200)
+    weights, device = small_network(), Device("cpu")
+    shapes = prepare_pair(SOURCE, TARGET, weights, (12, 6), settings)
+    one, two = (shape.on(device) for shape in shapes)
+    with torch.no_grad(), strict:
+        after = adaptation.adapted(weights, *shapes, 8, device, 5.0)
+
+    def loss(parameters):
+        raw = (features(weights.architecture, parameters, shape) for shape in (one, two))
+        with torch.device("meta"):
+            return sum(unsupervised_losses(one.basis, two.basis, *raw).values())
+
+    assert loss(after) < 0.9 * loss({name: device.put(array) for name, array in weights.parameters.items()})
+    assert torch.float64 not in {dtype for dtype, _ in strict.seen}
+    assert all(np.array_equal(array, weights.parameters[name]) for name, array in small_network().parameters.items())
+
+
+def test_the_built_in_model_adapts(torch):
+    plain, adapted = (ulrssm.run(SOURCE, TARGET, Settings(basis=(12, 6), adapt=steps)) for steps in (0, 2))
+    assert 0 < np.linalg.norm(SOURCE.vertices[plain] - SOURCE.vertices[adapted], axis=1).mean() < 0.2
