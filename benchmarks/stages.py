@@ -27,7 +27,7 @@ VARIANTS: dict[str, tuple[dict[str, Any], Any]] = {
     "no ZoomOut": ({}, patch.object(candidates.RegistrationProblem, "near_isometry", False)),
     "no polish": ({"polish": False}, nullcontext()),
     "no creases": ({}, patch.object(lift, "_CREASE_WEIGHT", 0)),
-    "no close-ups": ({}, patch.object(auto, "detailed", lambda moving, fixed, positions: positions)),
+    "no close-ups": ({}, patch.object(auto, "with_close_ups", lambda moving, fixed, positions: positions)),
 }
 
 

@@ -11,16 +11,20 @@ from .errors import InputError
 
 if TYPE_CHECKING:
     from .basis.hybrid import hybrid_basis
-    from .correspondence import load_map
+    from .correspondence import Correspondence, load_map
+    from .io.mesh_files import read_mesh
     from .matching import match
     from .paper.zoomout import zoomout
 
-__all__ = ["InputError", "hybrid_basis", "load_map", "match", "zoomout"]
+__version__ = "0.1.0"
+__all__ = ["Correspondence", "InputError", "__version__", "hybrid_basis", "load_map", "match", "read_mesh", "zoomout"]
 
 _HOMES = {
+    "Correspondence": ".correspondence",
     "hybrid_basis": ".basis.hybrid",
     "load_map": ".correspondence",
     "match": ".matching",
+    "read_mesh": ".io.mesh_files",
     "zoomout": ".paper.zoomout",
 }
 
@@ -29,3 +33,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

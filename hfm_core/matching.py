@@ -3,19 +3,18 @@
 from collections.abc import Callable
 from numbers import Integral
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .auto import matcher as auto
+from .auto.confidence import doubt_warnings
 from .basis.hybrid import checked_split
 from .correspondence import Correspondence
 from .errors import InputError
 from .network.devices import choose_device
 from .network.loading import load_any
-from .network.predictor import built_in_weights
 from .paper import matcher as paper
 from .registration.symmetry import symmetrised
 from .registration.upsampling import images_of
@@ -25,10 +24,12 @@ from .surface.checks import checked_mesh
 from .surface.hierarchy import build_hierarchy
 from .surface.input_mesh import InputMesh
 from .surface.landmarks import checked_landmarks
-from .surface.mesh import Mesh, vertex_areas
+from .surface.mesh import Mesh
 from .surface.rigid import fitted_similarity
 
-_DOUBTFUL, _HOPELESS = 0.3, 0.35  # a vertex's confidence, and the share of the area that may be below it
+_SIZE_FACES = 5000  # faces from which a mesh's middle and size are estimated
+_SIZE_QUANTILE = 0.9  # of their distances from the middle, so that a stray crumb does not set the size
+_COPY_TOLERANCE = 1e-4  # of the root of the area: the rounding of a mesh that was moved and saved
 
 
 def match(
@@ -61,12 +62,12 @@ def match(
     """
     _check_options(method, weights, adapt, progress, {"polish": polish, "non_isometric": non_isometric})
     choose_device(device, "Adaptation" if adapt else None)
-    split, stand = None if basis is None else checked_split(basis), up_rotation(up)
+    split, rotation = None if basis is None else checked_split(basis), up_rotation(up)
     meshes = checked_mesh(source, "source"), checked_mesh(target, "target")
-    network = built_in_weights() if weights is None else load_any(weights)
-    one, two = (InputMesh(_stood(mesh, stand)) for mesh in meshes)
+    network = None if weights is None else load_any(weights)
+    one, two = (InputMesh(_standardised(mesh, rotation)) for mesh in meshes)
     pairs = checked_landmarks(landmarks, one, two)
-    report = _steady(progress or silent)
+    report = _monotonic(progress or silent)
     if _is_copy(one, two) and (pairs[:, 0] == pairs[:, 1]).all():
         face, barycentric = one.corners_at(np.arange(len(two.mesh.vertices)))
         report(1.0, "Done")
@@ -74,16 +75,15 @@ def match(
 
     report(0.01, "Preparing the meshes")
     polish = method == "auto" if polish is None else bool(polish)
-    if method == "auto" and network.architecture.inputs != "pose":
+    if method == "auto" and network and network.architecture.inputs != "pose":
         method = "ulrssm"  # a network that gives features alone
-    subjects = [
-        build_hierarchy(each.light) if method == "auto" else paper.subject_for(each.light) for each in (one, two)
-    ]
+    prepare = build_hierarchy if method == "auto" else paper.hierarchy_for
+    hierarchies = prepare(one.decimated), prepare(two.decimated)
 
     welded = np.c_[one.to_welded[pairs[:, 0]], two.to_welded[pairs[:, 1]]]
     settings = Settings(
-        weights=None if weights is None else Path(weights),
-        landmarks=np.c_[one.to_light[welded[:, 0]], two.to_light[welded[:, 1]]] if len(pairs) else None,
+        weights=network,
+        landmarks=np.c_[one.to_decimated[welded[:, 0]], two.to_decimated[welded[:, 1]]] if len(pairs) else None,
         basis=split,
         adapt=int(adapt),
         non_isometric=non_isometric,
@@ -91,26 +91,22 @@ def match(
         progress=lambda done, stage: report(0.1 + 0.85 * done, stage),
     )
     if method == "auto":
-        found = auto.run(subjects[0], subjects[1], network, settings, polish)
+        found = auto.run(*hierarchies, settings, polish)
     else:
-        found = paper.run(method, subjects[0], subjects[1], settings, polish)
+        found = paper.run(method, *hierarchies, settings, polish)
 
     report(0.95, "Writing the map")
-    images = images_of(one, two, subjects[0], found)
+    images = images_of(one, two, hierarchies[0], found)
     images = symmetrised(one, two, images, welded) if polish else images
     face = one.welded.face[images.face]
     barycentric, confidence = one.barycentric(face, images.points), images.confidence.clip(0, 1)
     if len(pairs):
         face[welded[:, 1]], barycentric[welded[:, 1]] = one.corners_at(pairs[:, 0])
         confidence[welded[:, 1]] = 1
-    if np.average(confidence < _DOUBTFUL, weights=vertex_areas(two.welded.mesh)) > _HOPELESS and not settings.warnings:
-        settings.warnings.append(
-            "Much of this match is doubtful: the meshes may not be the same kind of thing. Check the result, and add "
-            "landmarks or leave out the parts that have no counterpart."
-        )
+    warnings = settings.warnings or doubt_warnings(two.welded.mesh, confidence)
     report(1.0, "Done")
     rows = two.to_welded
-    return _result(one, face[rows], barycentric[rows], confidence[rows] * (two.welded.vertex >= 0), settings.warnings)
+    return _result(one, face[rows], barycentric[rows], confidence[rows] * (two.welded.vertex >= 0), warnings)
 
 
 def _check_options(method: Any, weights: Any, adapt: Any, progress: Any, switches: dict[str, Any]) -> None:
@@ -127,11 +123,13 @@ def _check_options(method: Any, weights: Any, adapt: Any, progress: Any, switche
             raise InputError(f"{name} is {value!r}. Give True, False, or None for the method's own choice.")
 
 
-def _stood(mesh: Mesh, rotation: np.ndarray) -> Mesh:
+def _standardised(mesh: Mesh, rotation: np.ndarray) -> Mesh:
     """The mesh along +Z, near the origin and of about unit size, so that no later step depends on its units."""
-    corners = mesh.vertices[mesh.faces[:: len(mesh.faces) // 5000 + 1]].reshape(-1, 3)
+    corners = mesh.vertices[mesh.faces[:: len(mesh.faces) // _SIZE_FACES + 1]].reshape(-1, 3)
     offsets = mesh.vertices - np.median(corners, axis=0)
-    size = np.quantile(np.abs(corners - np.median(corners, axis=0)).max(axis=1), 0.9) or np.abs(offsets).max()
+    size = (
+        np.quantile(np.abs(corners - np.median(corners, axis=0)).max(axis=1), _SIZE_QUANTILE) or np.abs(offsets).max()
+    )
     return Mesh((offsets / 2.0 ** np.round(np.log2(size))).clip(-1e30, 1e30) @ rotation.T, mesh.faces)
 
 
@@ -140,10 +138,10 @@ def _is_copy(one: InputMesh, two: InputMesh) -> bool:
     if one.mesh.vertices.shape != two.mesh.vertices.shape or not np.array_equal(one.mesh.faces, two.mesh.faces):
         return False
     points, goals = (each.mesh.vertices[one.welded.vertex >= 0] for each in (one, two))
-    return bool(np.abs(fitted_similarity(points, goals)(points) - goals).max() < 1e-4 * two.size)
+    return bool(np.abs(fitted_similarity(points, goals)(points) - goals).max() < _COPY_TOLERANCE * two.size)
 
 
-def _steady(progress: Progress) -> Progress:
+def _monotonic(progress: Progress) -> Progress:
     """A callback whose fraction never falls, as it would when work starts over on the CPU."""
     reached = 0.0
 

@@ -2,9 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from .network.weights import Weights
 
 Progress = Callable[[float, str], None]
 
@@ -21,7 +24,7 @@ class Settings:
     are each one manifold piece, centred, of unit area and stood along +Z.
     """
 
-    weights: Path | None = None
+    weights: "Weights | None" = None  # None: the built-in model
     landmarks: np.ndarray | None = None  # (k, 2) source and target vertices of the meshes that the method gets
     basis: tuple[int, int] | None = None
     adapt: int = 0
@@ -33,4 +36,4 @@ class Settings:
     @property
     def pairs(self) -> np.ndarray:
         """The landmarks, with no rows where there are none."""
-        return np.zeros((0, 2), int) if self.landmarks is None else self.landmarks
+        return np.zeros((0, 2), np.int64) if self.landmarks is None else self.landmarks

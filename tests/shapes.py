@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from hfm_core.surface.mesh import Mesh, area_vectors, centre_and_size, face_areas, unit, vertex_areas
-from hfm_core.surface.proxy import wrapping_proxy
+from hfm_core.surface.proxy import hull_proxy
 from hfm_core.surface.remesh import neighbour_mean
 from hfm_core.training.generated.rig import Rig, X, Y, bone_frames, posed, stretched, turn, world_turns
 from hfm_core.training.generated.sculpt import pebble
@@ -52,7 +52,7 @@ def puppet():
 @cache
 def person(vertices=2500):
     """The puppet's one skin."""
-    rig = puppet().draped(wrapping_proxy(puppet().mesh, vertices, cells=110))
+    rig = puppet().draped(hull_proxy(puppet().mesh, vertices, cells=110))
     mean, weights = neighbour_mean(rig.mesh), rig.weights
     for _ in range(vertices // 600):
         weights = mean @ weights

@@ -14,44 +14,49 @@ from ..network.predictor import Prediction, Predictor, on_template
 from ..network.weights import Weights
 from ..surface.hierarchy import MeshHierarchy
 
-BASIS = (64, 24)
+BASIS = (64, 24)  # Laplace and elastic functions; the network needs the first anyway
 
 
 @dataclass(frozen=True)
 class ShapeAnalysis:
-    subject: MeshHierarchy
+    """A mesh with its bases and the network's prediction, each computed when it is first needed."""
+
+    hierarchy: MeshHierarchy
     weights: Weights
     device: Device
     split: tuple[int, int] = BASIS
-    guess: np.ndarray | None = None  # a rotation that roughly stands it up, if one is known
-    stance: np.ndarray | None = None  # the rotation to read it in, in place of a search
-    family: str = ""  # what it is taken for, whatever the network would say
+    rotation_hint: np.ndarray | None = None  # a rotation that roughly stands it up, if one is known
+    rotation: np.ndarray | None = None  # the rotation to show it to the network in, in place of a search
+    family: str = ""  # what it is taken for, whatever the network predicts
 
     @cached_property
     def laplace(self) -> LaplaceBasis:
-        return stored_laplace(self.subject.proxy, max(self.split[0], self.weights.architecture.eigenpairs))
+        return stored_laplace(self.hierarchy.proxy, max(self.split[0], self.weights.architecture.eigenpairs))
 
     @cached_property
     def basis(self) -> HybridBasis:
-        return stored_basis(self.subject.proxy, self.split, self.laplace).converted(self.device.put)
+        return stored_basis(self.hierarchy.proxy, self.split, self.laplace).converted(self.device.put)
 
     @cached_property
-    def reader(self) -> Predictor:
-        return Predictor(self.subject.proxy, self.laplace, self.weights, self.device, self.family)
+    def predictor(self) -> Predictor:
+        return Predictor(self.hierarchy.proxy, self.laplace, self.weights, self.device, self.family)
 
     @cached_property
-    def reading(self) -> Prediction:
+    def prediction(self) -> Prediction:
         def compute() -> dict[str, np.ndarray]:
-            return asdict(self.reader.read(self.reader.facing(self.guess) if self.stance is None else self.stance))
+            rotation = self.predictor.facing(self.rotation_hint) if self.rotation is None else self.rotation
+            return asdict(self.predictor.read(rotation))
 
-        inputs = [*self.subject.proxy, self.weights.parameters, self.guess, self.stance, self.family]
-        return Prediction(**cached("reading", inputs, compute))
+        inputs = [*self.hierarchy.proxy, self.weights.parameters, self.rotation_hint, self.rotation, self.family]
+        return Prediction(**cached("prediction", inputs, compute))
 
     def region(self, name: str) -> np.ndarray:
         """(n_fine,) how much each vertex of a person belongs to the "head", "hand.L" or "hand.R"."""
         anchors, table = (self.weights.parameters[key] for key in ("anchors.person", f"regions.{name}"))
-        return self.subject.on_fine(on_template(self.reading.views[0], anchors, table[:, None]))[:, 0]
+        return self.hierarchy.on_fine(on_template(self.prediction.views[0], anchors, table[:, None]))[:, 0]
 
-    def of(self, subject: MeshHierarchy, guess: np.ndarray | None = None, family: str = "") -> "ShapeAnalysis":
-        """A study of another subject with the same network."""
-        return replace(self, subject=subject, guess=guess, stance=None, family=family)
+    def for_mesh(
+        self, hierarchy: MeshHierarchy, rotation_hint: np.ndarray | None = None, family: str = ""
+    ) -> "ShapeAnalysis":
+        """The analysis of another mesh with the same network."""
+        return replace(self, hierarchy=hierarchy, rotation_hint=rotation_hint, rotation=None, family=family)

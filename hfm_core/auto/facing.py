@@ -1,51 +1,65 @@
-"""Second looks at a shape that the network is unsure of, in the light of the shape that it is matched to."""
+"""Which way each shape faces, and which is the other's mirror image, decided with both shapes in view."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from ..network.predictor import YAWS
-from ..registration.icp import Schedule
 from .analysis import ShapeAnalysis
-from .candidates import RegistrationProblem
+from .candidates import DECISIVE_LANDMARKS, RegistrationProblem
 
-_SURE, _SURER = 0.8, 0.95  # a reading's fit
-
-
-def agreed(study: ShapeAnalysis, other: ShapeAnalysis) -> ShapeAnalysis:
-    """The study, or another of the same subject that goes better with the other."""
-    # Most pairs are placed facing the same way, so a finding that they are not has to be a surer one.
-    sure = _SURE if _alike(study.reading.rotation, other.reading.rotation) else _SURER
-    if study.reading.fit > min(sure, other.reading.fit) or other.reading.family == "creature":
-        return study
-    if study.reading.family != other.reading.family:  # a rearing lion is no person
-        if study.reading.fit > _SURE:
-            return study
-        second = study.of(study.subject, family=other.reading.family)
-        if second.reading.fit < 0.4:
-            return study
-        study = second
-    return study if study.reading.fit > sure else _best_stood(study, other)
+_SURE_FIT = 0.8  # a prediction's fit, over which its family and facing stand
+_SURER_FIT = 0.95  # most pairs are placed facing the same way, so a finding that they are not must be a surer one
+_LEAST_FIT = 0.4  # under it, a shape is not of the other's family either
+_DOUBT_PENALTY = 1.04  # factor on the cost for leaving the network's facing, and again for differing from the other's
+_ALIKE_TRACE = 2.5  # 1 + 2 cos of about 40 degrees: less than half of the quarter turn between facings
+_MIRROR_GAIN = 0.6  # share of the landmarks' mean miss that mirroring must get under
+_LEAST_MISS = 0.06  # of the root of the area: landmarks that are nearer than this agree with the features as they are
 
 
-def _best_stood(study: ShapeAnalysis, other: ShapeAnalysis) -> ShapeAnalysis:
-    """Of the network's facing, its opposite, and the way the user placed it: the one that the other wraps onto best."""
-    found = study.reading.rotation
-    stances = [YAWS[1] @ found]
-    if not _alike(found, np.eye(3)) and not _alike(stances[0], np.eye(3)):
-        stances.append(np.eye(3))
+def reconciled(shape: ShapeAnalysis, other: ShapeAnalysis) -> ShapeAnalysis:
+    """The analysis, or one of the same mesh with a family or facing that goes better with the other."""
+    own, others = shape.prediction, other.prediction
+    sure = _SURE_FIT if _alike(own.rotation, others.rotation) else _SURER_FIT
+    if own.fit > min(sure, others.fit) or others.family == "creature":
+        return shape
+    if own.family != others.family:  # a rearing lion is no person
+        if own.fit > _SURE_FIT:
+            return shape
+        second = shape.for_mesh(shape.hierarchy, family=others.family)
+        if second.prediction.fit < _LEAST_FIT:
+            return shape
+        shape = second
+    return shape if shape.prediction.fit > sure else _best_facing(shape, other)
+
+
+def mirror_is_meant(source: ShapeAnalysis, target: ShapeAnalysis, landmarks: np.ndarray) -> bool:
+    """Whether the (k, 2) proxy landmarks pair left with right; with too few, whether the two are opposite hands."""
+    one, two = source.prediction, target.prediction
+    if len(landmarks) < DECISIVE_LANDMARKS:
+        return one.family == two.family == "hand" and one.right_hand != two.right_hand
+    straight, crossed = (
+        RegistrationProblem(target, source, (np.hstack(list(views)), one.features), landmarks[:, ::-1]).misses.mean()
+        for views in (two.views, two.views[::-1])
+    )
+    return bool(crossed < _MIRROR_GAIN * straight and straight > _LEAST_MISS)
+
+
+def _best_facing(shape: ShapeAnalysis, other: ShapeAnalysis) -> ShapeAnalysis:
+    """Of the network's facing, its opposite, and the way the user placed it: the one that the other fits best."""
+    found = shape.prediction.rotation
+    rotations = [YAWS[1] @ found]
+    if not _alike(found, np.eye(3)) and not _alike(rotations[0], np.eye(3)):
+        rotations.append(np.eye(3))
 
     def cost(option: ShapeAnalysis) -> float:
-        pairing = RegistrationProblem(
-            other, option, (other.reading.features, option.reading.features), np.zeros((0, 2), int)
-        )
-        doubts = (option is not study) + (not _alike(option.reading.rotation, other.reading.rotation))
-        return pairing.wrap(pairing.sides, Schedule()).cost * 1.04**doubts
+        problem = RegistrationProblem(other, option, (other.prediction.features, option.prediction.features))
+        doubts = (option is not shape) + (not _alike(option.prediction.rotation, other.prediction.rotation))
+        return problem.register().cost * _DOUBT_PENALTY**doubts
 
-    options = [replace(study, stance=stance, family=study.reading.family) for stance in stances]
-    return min([study, *options], key=cost)
+    options = [replace(shape, rotation=rotation, family=shape.prediction.family) for rotation in rotations]
+    return min([shape, *options], key=cost)
 
 
 def _alike(one: np.ndarray, other: np.ndarray) -> bool:
-    """Whether two rotations are within about 40 degrees."""
-    return bool(np.trace(one @ other.T) > 2.5)
+    return bool(np.trace(one @ other.T) > _ALIKE_TRACE)

@@ -14,10 +14,17 @@ from .factor import factorised
 
 _DENSE = 400  # up to this many unknowns, a dense solver is as fast
 _WORST_RESIDUAL = 1e-3  # needle triangles can put the asked tolerance out of reach; past this a pair is wrong
+_DENSE_SHARE = 4  # unknowns for each pair asked, under which Lanczos would span most of the space anyway
+_WIDE_BLOCK, _NARROW_BLOCK = 8, 4  # vectors; wide blocks need more in all, but share the reading of a heavy factor
+_HEAVY_ROW = 15  # entries in a mean row: the elastic matrix has more, the Laplacian fewer
+_REPEATED = 1e-5  # relative gap under which eigenvalues count as copies of one
+_MOST_VECTORS = 20  # for each pair asked, after which the search stops and the residual decides
+_CANCELLED = 1e-4  # share of a block's norm: with less left after projection, rounding shows
+TOLERANCE = 1e-6  # of a pair's relative residual, unless the caller needs less
 
 
 def smallest_eigenpairs(
-    matrix: sparse.spmatrix, mass: np.ndarray, count: int, null: np.ndarray, tolerance: float = 1e-6
+    matrix: sparse.spmatrix, mass: np.ndarray, count: int, null: np.ndarray, tolerance: float = TOLERANCE
 ) -> tuple[np.ndarray, np.ndarray]:
     """(k,) rising eigenvalues and (n, k) M-orthonormal vectors, the same on every call.
 
@@ -30,7 +37,7 @@ def smallest_eigenpairs(
         return np.zeros(0), np.zeros((len(mass), 0))
     scaled = (sparse.diags(1 / root) @ matrix @ sparse.diags(1 / root)).tocsc()
     known = np.linalg.qr(null * root[:, None])[0]
-    if len(mass) <= max(_DENSE, 4 * count):
+    if len(mass) <= max(_DENSE, _DENSE_SHARE * count):
         values, vectors = _dense(scaled, known, count)
     else:
         values, vectors = _iterative(scaled, known, count, tolerance)
@@ -60,15 +67,14 @@ def _iterative(
     matrix: sparse.spmatrix, known: np.ndarray, count: int, tolerance: float
 ) -> tuple[np.ndarray, np.ndarray]:
     solve = factorised(matrix + sparse.identity(matrix.shape[0]))
-    # Wide blocks need more vectors in all, but share the reading of a heavy factor, such as the elastic one.
-    block = 8 if matrix.nnz > 15 * matrix.shape[0] else 4
+    block = _WIDE_BLOCK if matrix.nnz > _HEAVY_ROW * matrix.shape[0] else _NARROW_BLOCK
     while True:
         found = _lanczos(solve, known, count, block, tolerance)
         if found is None:
             return _dense(matrix, known, count)
         values, vectors = found
         # A value found `block` times may have more copies, which a residual cannot reveal.
-        repeats = values[block - 1 :] - values[: max(count - block + 1, 0)] < 1e-5 * (values[block - 1 :] + 1)
+        repeats = values[block - 1 :] - values[: max(count - block + 1, 0)] < _REPEATED * (values[block - 1 :] + 1)
         if block >= count or not repeats.any():
             return values, vectors
         block *= 3
@@ -95,7 +101,7 @@ def _lanczos(
             inverses, mixes = _ritz_pairs(band, count)
             missing = coupling @ mixes[-block:] / inverses
             error = np.linalg.norm(missing, axis=0).max()
-            if error < tolerance or end - first > 20 * (count + 8 * block):
+            if error < tolerance or end - first > _MOST_VECTORS * (count + 8 * block):
                 # Adding what is missing is a free step of inverse iteration; without it A amplifies the error.
                 return 1 / inverses - 1, rows[first:end].T @ mixes + following.T @ missing
             # The error falls about tenfold in two steps, and a check costs more than a step.
@@ -112,8 +118,8 @@ def _orthonormal(vectors: np.ndarray, basis: np.ndarray, rng: np.random.Generato
     before = np.linalg.norm(vectors)
     vectors = vectors - (vectors @ basis.T) @ basis
     columns, triangle = linalg.qr(vectors.T, mode="economic", check_finite=False)
-    if np.abs(triangle.diagonal()).min() < 1e-4 * before:
-        # So much cancelled that rounding shows; where nothing is left, the search goes on in a new direction.
+    if np.abs(triangle.diagonal()).min() < _CANCELLED * before:
+        # Where nothing is left, the search goes on in a new direction.
         columns = columns + 1e-15 * rng.standard_normal(columns.shape)
         for _ in range(2):
             columns = linalg.qr(columns - basis.T @ (basis @ columns), mode="economic", check_finite=False)[0]

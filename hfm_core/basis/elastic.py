@@ -9,11 +9,14 @@ from scipy.spatial import cKDTree
 from ..errors import InputError
 from ..surface.mesh import Mesh, area_vectors, face_areas, half_edges, submesh, unit, vertex_areas, vertex_normals
 from ..surface.weld import components, paired_half_edges
-from .eigen import smallest_eigenpairs
+from .eigen import TOLERANCE, smallest_eigenpairs
 
-BENDING = 1e-2
+BENDING = 1e-2  # weight of bending against the membrane, at unit area; the paper's value
 _THINNEST = 1e-5  # a face's area over its longest side squared, below which its stiffness swamps the rest
 _NEW_PART = 1e-3  # of a mode's norm: what its normal part must add to the earlier ones' to be a basis function
+_SMALLEST = 1e-9  # of the mean face area: a smaller face is left out likewise
+_MOST_MODES = 8, 50  # for each function asked, and in addition: a flat sheet has hardly a mode with a normal part
+_RETRY_MARGIN, _RETRY_GROWTH = 1.2, 4  # factors on the modes asked: over the shortfall, and at most, in one retry
 
 
 class ElasticBasis(NamedTuple):
@@ -21,7 +24,7 @@ class ElasticBasis(NamedTuple):
     functions: np.ndarray  # (n, k) Ψ: independent, but not orthogonal
 
 
-def elastic_basis(mesh: Mesh, count: int, bending: float = BENDING, tolerance: float = 1e-6) -> ElasticBasis:
+def elastic_basis(mesh: Mesh, count: int, bending: float = BENDING, tolerance: float = TOLERANCE) -> ElasticBasis:
     """The first `count` functions of a mesh of unit area, or as many as a very small mesh has.
 
     A mode that only slides along the surface, as on a flat sheet or a sphere, gives no function and is passed over.
@@ -30,7 +33,7 @@ def elastic_basis(mesh: Mesh, count: int, bending: float = BENDING, tolerance: f
         return ElasticBasis(np.zeros(0), np.zeros((len(mesh.vertices), 0)))
     areas, corners = face_areas(mesh), mesh.vertices[mesh.faces]
     longest = np.square(corners - corners[:, [1, 2, 0]]).sum(axis=2).max(axis=1)
-    sound = (areas > _THINNEST * longest) & (areas > 1e-9 * areas.mean())
+    sound = (areas > _THINNEST * longest) & (areas > _SMALLEST * areas.mean())
     if not sound.any():
         raise InputError("The mesh's triangles are too thin for its basis to be computed. Remesh it first.")
     shell, used = submesh(mesh, sound)
@@ -48,9 +51,9 @@ def _normal_modes(mesh: Mesh, count: int, bending: float, tolerance: float) -> E
         values, modes = smallest_eigenpairs(hessian, np.repeat(mass, 3), asked, rigid, tolerance)
         functions = np.einsum("nck,nc->nk", modes.reshape(len(mass), 3, len(values)), normals)
         keep = _independent(functions.T @ (functions * mass[:, None]))[:count]
-        if len(keep) == min(count, len(mass)) or len(values) < asked or asked > 8 * count + 50:
+        if len(keep) == min(count, len(mass)) or len(values) < asked or asked > _MOST_MODES[0] * count + _MOST_MODES[1]:
             return ElasticBasis(values[keep], functions[:, keep])
-        asked = int(asked * min(1.2 * count / max(len(keep), 1), 4)) + 4
+        asked = int(asked * min(_RETRY_MARGIN * count / max(len(keep), 1), _RETRY_GROWTH)) + 4
 
 
 def shell_hessian(mesh: Mesh, bending: float = BENDING) -> sparse.csr_matrix:

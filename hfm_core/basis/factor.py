@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dtrtri
 from scipy.sparse.csgraph import depth_first_order
 from scipy.sparse.linalg import splu
 
-_PANEL = 48  # columns
+_PANEL = 48  # columns: wide enough for a fast dense product, narrow enough to hold few zeros
 _DENSE_COLUMN = 80  # entries in the factor's mean column, both triangles counted, from which panels pay
 
 

@@ -18,8 +18,10 @@ from ..surface.weld import weld
 from .elastic import BENDING, ElasticBasis, elastic_basis
 from .laplace import LaplaceBasis, laplace_basis
 
-MOST_FUNCTIONS = 2000
-_MOST_VERTICES, _MOST_PIECES, _PROXY_VERTICES = 200_000, 200, 15_000
+MOST_FUNCTIONS = 2000  # the eigensolver's memory and time grow with the square of this
+_MOST_VERTICES = 200_000  # past this the elastic factor outgrows memory, and a proxy stands in
+_MOST_PIECES = 200  # likewise: each loose part takes a constant function and six rigid motions
+_PROXY_VERTICES = 15_000  # several for each of the most functions
 
 
 class Block(NamedTuple):

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..surface.mesh import Mesh, face_areas, vertex_areas
 from ..surface.weld import paired_half_edges
-from .eigen import smallest_eigenpairs
+from .eigen import TOLERANCE, smallest_eigenpairs
 
 _THINNEST = 1e-6  # a face's area over its longest side squared, below which cotangents cannot be trusted
 
@@ -19,7 +19,7 @@ class LaplaceBasis(NamedTuple):
     mass: np.ndarray  # (n,) lumped
 
 
-def laplace_basis(mesh: Mesh, count: int, tolerance: float = 1e-6) -> LaplaceBasis:
+def laplace_basis(mesh: Mesh, count: int, tolerance: float = TOLERANCE) -> LaplaceBasis:
     """The first `count` eigenpairs, or all n of a smaller mesh. The mesh is taken at the size that it has."""
     stiffness, mass = laplacian(mesh)
     area = mass.sum()

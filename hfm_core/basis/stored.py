@@ -6,7 +6,7 @@ from .elastic import ElasticBasis, elastic_basis
 from .hybrid import HybridBasis, joined
 from .laplace import LaplaceBasis, laplace_basis
 
-_TOLERANCE = 1e-4  # the arrays end as float32
+_TOLERANCE = 1e-4  # of an eigenpair's relative residual: the arrays end as float32
 
 
 def stored_laplace(mesh: Mesh, count: int) -> LaplaceBasis:

@@ -36,19 +36,21 @@ def embeddings(source: HybridBasis, target: HybridBasis, functional: FunctionalM
 
 
 def to_points(
-    source: HybridBasis, target: HybridBasis, functional: FunctionalMap, guide: tuple[Any, Any] | None = None
+    source: HybridBasis, target: HybridBasis, functional: FunctionalMap, descriptors: tuple[Any, Any] | None = None
 ) -> Any:
     """(n_target,) source vertices, by one search in both blocks together.
 
-    `guide` holds (n_source, d) and (n_target, d) coordinates that join the search, such as features; a length of 1
+    `descriptors` are (n_source, d) and (n_target, d) coordinates that join the search, such as features; a length of 1
     weighs as much as the basis.
     """
     among, queries = embeddings(source, target, functional)
-    if guide is None:
+    if descriptors is None:
         return nearest(among, queries)
     xp = array_namespace(among)
     length = sum(source.split) ** 0.5  # of a typical row of an orthonormal basis, at unit area
-    return nearest(xp.concat([among, length * guide[0]], axis=1), xp.concat([queries, length * guide[1]], axis=1))
+    return nearest(
+        xp.concat([among, length * descriptors[0]], axis=1), xp.concat([queries, length * descriptors[1]], axis=1)
+    )
 
 
 def from_pairs(source: HybridBasis, target: HybridBasis, source_vertices: Any, target_vertices: Any) -> FunctionalMap:

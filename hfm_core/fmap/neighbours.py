@@ -6,7 +6,8 @@ import numpy as np
 from array_api_compat import array_namespace, is_torch_array
 
 _CHUNK = 500_000  # scores held at once: about what a processor's cache takes
-_GPU_CHUNK = 30_000_000
+_GPU_CHUNK = 30_000_000  # scores: enough to keep a GPU busy, in 120 MB
+_FEWEST_ROWS = 128  # in a chunk; a thinner matrix product is slow
 
 
 def nearest(points: Any, queries: Any) -> Any:
@@ -20,7 +21,7 @@ def nearest(points: Any, queries: Any) -> Any:
 def chunk_rows(points: Any) -> int:
     """How many rows of scores against all the points to hold at once."""
     on_gpu = is_torch_array(points) and points.device.type != "cpu"
-    return max(128, (_GPU_CHUNK if on_gpu else _CHUNK) // len(points))
+    return max(_FEWEST_ROWS, (_GPU_CHUNK if on_gpu else _CHUNK) // len(points))
 
 
 def _factors(points: Any, queries: Any) -> tuple[Any, Any]:

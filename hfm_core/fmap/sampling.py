@@ -11,6 +11,9 @@ from ..basis.hybrid import HybridBasis
 from ..surface.mesh import Mesh, edge_table
 from .neighbours import farthest_points
 
+_WORTH_SAMPLING = 1.2  # times the samples asked for: a mesh with fewer vertices is used whole
+_LEAST_GRAM = 0.1  # eigenvalue of the sampled Gram matrix, so that a function that the samples miss is not blown up
+
 
 @dataclass(frozen=True)
 class Samples:
@@ -29,7 +32,7 @@ class Samples:
         """(s, k) the orthonormal functions nearest to the (n, k) given ones."""
         chosen = functions[self.rows]
         values, vectors = np.linalg.eigh(chosen.T @ (chosen * self.mass[:, None]))
-        return chosen @ ((vectors / np.sqrt(np.maximum(values, 0.1))) @ vectors.T)
+        return chosen @ ((vectors / np.sqrt(np.maximum(values, _LEAST_GRAM))) @ vectors.T)
 
     def mesh(self, mesh: Mesh) -> Mesh:
         """The samples, with a triangle wherever three of their regions meet."""
@@ -39,7 +42,7 @@ class Samples:
 
 def sample(mesh: Mesh, mass: np.ndarray, count: int) -> Samples:
     """`count` well spread vertices, or all of them, in order, if the mesh has few more than that."""
-    if len(mass) <= 1.2 * count:
+    if len(mass) <= _WORTH_SAMPLING * count:
         return Samples(np.arange(len(mass)), np.arange(len(mass)), mass)
     carrying = np.flatnonzero(mass > 0)
     rows = carrying[farthest_points(mesh.vertices[carrying], count)]

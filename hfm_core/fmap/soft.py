@@ -8,7 +8,7 @@ from torch import Tensor
 
 from .neighbours import chunk_rows
 
-TEMPERATURE = 0.07
+TEMPERATURE = 0.07  # of the softmax, in cosines; the paper's value
 
 
 def soft_pull(

@@ -13,7 +13,8 @@ from ..basis.hybrid import Block, HybridBasis
 from ..errors import InputError
 from .convert import FunctionalMap, coefficients
 
-_MOST_STEPS = 2000
+_MOST_STEPS = 2000  # of conjugate gradients; only a system that is singular to rounding gets so far
+_DOUBLE_TOLERANCE, _SINGLE_TOLERANCE = 1e-15, 1e-10  # of the first squared residual: what each precision can reach
 _LARGEST_BLOCK = 600  # the preconditioner holds k³ numbers
 
 
@@ -110,7 +111,7 @@ def _conjugate_gradients(apply: Callable[[Any], Any], precondition: Callable[[An
     solution, residual = xp.zeros_like(right), right
     direction = precondition(residual)
     size = float((residual * direction).sum())
-    enough = size * (1e-15 if right.dtype == xp.float64 else 1e-10)
+    enough = size * (_DOUBLE_TOLERANCE if right.dtype == xp.float64 else _SINGLE_TOLERANCE)
     for _ in range(_MOST_STEPS):
         if not size > enough:
             break

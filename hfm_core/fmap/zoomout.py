@@ -15,18 +15,18 @@ def zoomout(
     points: Any,
     start: tuple[int, int] = (20, 10),
     steps: int = 15,
-    guide: tuple[Any, Any] | None = None,
+    descriptors: tuple[Any, Any] | None = None,
     landmarks: Any = None,
     report: Callable[[float], None] | None = None,
 ) -> Any:
     """(n_target,) source vertices, `points` refined in `steps` searches, from the split `start` to the whole basis.
 
-    `guide` joins every search, as in `to_points`. The (k, 2) `landmarks`, source and target vertices, hold throughout.
+    `descriptors` join every search, as in `to_points`. The (k, 2) source and target `landmarks` hold throughout.
     """
     sizes = growth(start, source.split, steps)
     for step, split in enumerate(sizes):
         one, two = source.leading(*split), target.leading(*split)
-        points = to_points(one, two, from_points(one, two, points), guide)
+        points = to_points(one, two, from_points(one, two, points), descriptors)
         if landmarks is not None:
             points[landmarks[:, 1]] = landmarks[:, 0]
         if report:

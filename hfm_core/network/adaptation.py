@@ -17,8 +17,11 @@ from .features import Shape, features
 from .inputs import thinned
 from .weights import Weights
 
-LEARNING_RATE = 1e-3
-SAMPLES = 2000  # vertices of each mesh on which the loss is taken
+LEARNING_RATE = 1e-3  # of Adam; the paper's value
+SAMPLES = 2000  # vertices of each mesh on which the loss is taken, whose cost grows with their square
+_SAMPLES_PER_FUNCTION = 4  # at least, so that the sampled basis stays independent
+_GRADIENT_NORM = 1.0  # the clip on each step's gradient, against the spikes of an ill-conditioned solve
+_LEAST_DIFFUSION_TIME = 1e-8  # the network's floor; below it a time would get no gradient, and stay there
 
 
 def adapted(
@@ -48,36 +51,38 @@ def adapted(
 
 
 def descend(optimiser: torch.optim.Optimizer, parameters: dict[str, Tensor], terms: Iterable[Tensor]) -> float:
-    """One step on the sum of the terms, which is returned, with the gradient's norm clipped to 1."""
+    """One step on the sum of the terms, which is returned, with the gradient's norm clipped."""
     loss = torch.stack(list(terms)).sum()
     optimiser.zero_grad()
     loss.backward()
-    if torch.nn.utils.clip_grad_norm_(parameters.values(), 1.0).isfinite():  # one bad pair must not spoil the weights
-        optimiser.step()
+    if torch.nn.utils.clip_grad_norm_(parameters.values(), _GRADIENT_NORM).isfinite():
+        optimiser.step()  # one bad pair must not spoil the weights
     with torch.no_grad():
         for name, tensor in parameters.items():
             if name.endswith("diffusion_time"):
-                tensor.clamp_(min=1e-8)  # below its floor a time would get no gradient, and stay there
+                tensor.clamp_(min=_LEAST_DIFFUSION_TIME)
     return loss.item()
 
 
 def narrowed(architecture: Architecture, parameters: dict[str, Tensor]) -> dict[str, Tensor]:
-    """The same network with its features turned into the few dimensions that its last layer can reach.
+    """The same network with its features turned into the few dimensions that its last layer can span.
 
     The losses see only inner products of features, so their values and gradients stay the same at half the cost.
     """
     weight, bias = parameters["last_linear.weight"], parameters["last_linear.bias"]
     if architecture.inputs == "pose" or len(weight) <= weight.shape[1] + 1:
         return parameters
-    reach = torch.cat([weight, bias[:, None]], dim=1).detach()
-    turn = torch.linalg.qr(reach.cpu()).Q.T.to(reach.device)  # MPS has no QR
+    span = torch.cat([weight, bias[:, None]], dim=1).detach()
+    turn = torch.linalg.qr(span.cpu()).Q.T.to(span.device)  # MPS has no QR
     return parameters | {"last_linear.weight": turn @ weight, "last_linear.bias": turn @ bias}
 
 
 def coarsened(shape: Shape, count: int) -> Shape:
     """A NumPy shape at about `count` of its vertices, but never at fewer than its bases need."""
     old = shape.operators
-    samples = sample(shape.mesh, shape.basis.mass, max(count, 4 * max(*shape.basis.split, len(old.values))))
+    samples = sample(
+        shape.mesh, shape.basis.mass, max(count, _SAMPLES_PER_FUNCTION * max(*shape.basis.split, len(old.values)))
+    )
     rows = samples.rows
     if len(rows) == len(shape.inputs):
         return shape

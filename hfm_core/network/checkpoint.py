@@ -19,7 +19,7 @@ from ..errors import InputError
 from ..io.storage import FilePath, open_input
 
 MAX_BYTES = 256 * 2**20  # of the file, of what it unpacks to, and of its tensors as float32
-MAX_PICKLE_BYTES = 2**20
+MAX_PICKLE_BYTES = 2**20  # it only names the tensors, in a few kilobytes
 
 _STORAGES = {"Float": "<f4", "Double": "<f8", "Half": "<f2", "Long": "<i8", "Int": "<i4", "Bool": "?"}
 _DICTIONARY, _TENSOR = "collections.OrderedDict", "torch._utils._rebuild_tensor_v2"

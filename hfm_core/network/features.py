@@ -8,14 +8,14 @@ from array_api_compat import array_namespace
 
 from ..basis.hybrid import HybridBasis, common_part
 from ..basis.stored import stored_basis, stored_laplace
-from ..settings import Settings
+from ..settings import Progress, Settings
 from ..surface.axes import up_rotation
 from ..surface.mesh import Mesh
 from . import predictor
 from .devices import Device
 from .diffusion_net import Architecture, forward
 from .inputs import Operators
-from .loading import load_any
+from .loading import recipe_of
 from .outputs import FEATURES
 from .signals import as_published_animals, network_input
 from .weights import Weights
@@ -39,16 +39,17 @@ class Shape:
 
 
 def chosen_weights(settings: Settings) -> Weights:
-    return load_any(settings.weights) if settings.weights else predictor.built_in_weights()
+    """The caller's network, or else the built-in one."""
+    return settings.weights or predictor.built_in_weights()
 
 
 def prepare_pair(
-    source: Mesh, target: Mesh, weights: Weights, split: tuple[int, int], settings: Settings
+    source: Mesh, target: Mesh, weights: Weights, split: tuple[int, int], progress: Progress
 ) -> tuple[Shape, Shape]:
     """Both meshes' shapes, with bases of one split. Reports progress up to 0.4."""
     shapes = []
     for fraction, mesh in ((0.0, source), (0.2, target)):
-        settings.progress(fraction, "Computing the bases")
+        progress(fraction, "Computing the bases")
         shapes.append(prepare(mesh, weights, split))
     bases = common_part(shapes[0].basis, shapes[1].basis)
     one, two = (
@@ -77,12 +78,30 @@ def features(
     return _FEATURE_LENGTH * unit_rows(raw[:, FEATURES]) if architecture.inputs == "pose" else raw
 
 
+def pair_features(
+    weights: Weights, shapes: tuple[Shape, Shape], device: Device, adapt: int, progress: Progress
+) -> tuple[Any, Any]:
+    """Two NumPy shapes' (n, d) raw features on the device, after `adapt` steps of adaptation to them."""
+    if adapt:
+        from .adaptation import adapted
+
+        smoothness = recipe_of(weights).smoothness
+        parameters: Any = adapted(
+            weights, *shapes, adapt, device, smoothness, lambda done: progress(done, "Adapting the network")
+        )
+    else:
+        parameters = {name: device.put(array) for name, array in weights.parameters.items()}
+    progress(1.0, "Computing the features")
+    one, two = (features(weights.architecture, parameters, shape.on(device)) for shape in shapes)
+    return one, two
+
+
 def unit_rows(rows: Any) -> Any:
     return rows / ((rows * rows).sum(axis=1, keepdims=True) + 1e-24) ** 0.5
 
 
-def with_guides(raw: tuple[Any, Any], guides: tuple[Any, Any]) -> tuple[Any, Any]:
-    """Both meshes' features, joined by landmark guides that are scaled to the features' typical length."""
+def with_descriptors(raw: tuple[Any, Any], descriptors: tuple[Any, Any]) -> tuple[Any, Any]:
+    """Both meshes' features, joined by landmark descriptors that are scaled to the features' typical length."""
     xp = array_namespace(*raw)
     length = sum(xp.mean(xp.sum(part * part, axis=1)) / 2 for part in raw) ** 0.5
-    return xp.concat([raw[0], length * guides[0]], axis=1), xp.concat([raw[1], length * guides[1]], axis=1)
+    return xp.concat([raw[0], length * descriptors[0]], axis=1), xp.concat([raw[1], length * descriptors[1]], axis=1)

@@ -7,18 +7,18 @@ import numpy as np
 from ..basis.hybrid import HybridBasis
 from ..fmap.convert import to_points
 from ..fmap.solve import COMMUTATIVITY, solve_map
-from ..network.features import chosen_weights, with_guides
+from ..network.features import chosen_weights, with_descriptors
 from ..settings import Settings
 from ..surface.mesh import Mesh
 from .learned import match_features
 
-BASIS = (20, 10)
+BASIS = (20, 10)  # Laplace and elastic functions; the paper's split
 
 
 def run(source: Mesh, target: Mesh, settings: Settings) -> np.ndarray:
     return match_features(source, target, chosen_weights(settings), settings.basis or BASIS, settings, solved)
 
 
-def solved(bases: tuple[HybridBasis, HybridBasis], raw: tuple[Any, Any], guides: tuple[Any, Any]) -> Any:
+def solved(bases: tuple[HybridBasis, HybridBasis], raw: tuple[Any, Any], descriptors: tuple[Any, Any]) -> Any:
     """Both blocks solved from the features, and converted by one joint search."""
-    return to_points(*bases, solve_map(*bases, *with_guides(raw, guides), COMMUTATIVITY), guides)
+    return to_points(*bases, solve_map(*bases, *with_descriptors(raw, descriptors), COMMUTATIVITY), descriptors)

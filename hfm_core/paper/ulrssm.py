@@ -14,7 +14,7 @@ from ..settings import Settings
 from ..surface.mesh import Mesh
 from .learned import match_features
 
-BASIS = (140, 60)
+BASIS = (140, 60)  # Laplace and elastic functions; the paper's split
 
 
 def run(source: Mesh, target: Mesh, settings: Settings) -> np.ndarray:
@@ -25,12 +25,14 @@ def run(source: Mesh, target: Mesh, settings: Settings) -> np.ndarray:
     return match_features(source, target, weights, split, settings, feature_neighbours if non_isometric else projected)
 
 
-def feature_neighbours(bases: tuple[HybridBasis, HybridBasis], raw: tuple[Any, Any], guides: tuple[Any, Any]) -> Any:
+def feature_neighbours(
+    bases: tuple[HybridBasis, HybridBasis], raw: tuple[Any, Any], descriptors: tuple[Any, Any]
+) -> Any:
     """The non-isometric mode's map: each target vertex goes to the source vertex with the nearest unit features."""
     xp = array_namespace(*raw)
-    return nearest(*(xp.concat([unit_rows(part), guide], axis=1) for part, guide in zip(raw, guides, strict=True)))
+    return nearest(*(xp.concat([unit_rows(part), extra], axis=1) for part, extra in zip(raw, descriptors, strict=True)))
 
 
-def projected(bases: tuple[HybridBasis, HybridBasis], raw: tuple[Any, Any], guides: tuple[Any, Any]) -> Any:
+def projected(bases: tuple[HybridBasis, HybridBasis], raw: tuple[Any, Any], descriptors: tuple[Any, Any]) -> Any:
     """The features' neighbours, projected to both blocks and converted back by one joint search."""
-    return to_points(*bases, from_points(*bases, feature_neighbours(bases, raw, guides)), guides)
+    return to_points(*bases, from_points(*bases, feature_neighbours(bases, raw, descriptors)), descriptors)

@@ -9,24 +9,29 @@ from scipy.sparse.linalg import splu
 from ..surface.mesh import Mesh, edge_table, face_areas, vertex_areas, vertex_normals
 from ..surface.rigid import nearest_rotations
 
+_LEAST_MASS = 1e-4  # of the mean, so that a vertex of slivers still follows its goal
+_EDGE_WEIGHTS = 0.05, 5  # cotangents; negative and huge ones, from obtuse and needle faces, let a surface fold or lock
+_NORMAL_WEIGHT = 0.5  # of a wanted normal, against a neighbourhood's edges, in choosing its rotation
+_JACOBIAN_RIDGE = 0.02  # of a neighbourhood's spread: a flat one says nothing about its normal direction
+
 
 class Deformer:
-    """Minimises Σ mass · |x - goal|² + reach² · Σ cot · |(xᵢ - xⱼ) - T (pᵢ - pⱼ)|², with T a similarity at each vertex.
+    """Minimises Σ mass · |x - goal|² + h² · Σ cot · |(xᵢ - xⱼ) - T (pᵢ - pⱼ)|², with T a similarity at each vertex.
 
-    `reach` is a length: details of the goals that are smaller than it are smoothed away.
+    h is the stiffness length: details of the goals that are smaller than it are smoothed away.
     """
 
     def __init__(self, mesh: Mesh) -> None:
         self.mesh, self.normals = mesh, vertex_normals(mesh)
         mass = vertex_areas(mesh)
-        self.mass = np.maximum(mass, 1e-4 * mass.mean())
+        self.mass = np.maximum(mass, _LEAST_MASS * mass.mean())
         self.edges, face_edges = edge_table(mesh.faces)
         count, rows = len(mesh.vertices), np.repeat(np.arange(len(self.edges)), 2)
         corners = mesh.vertices[mesh.faces]
         toward = corners - corners[:, [2, 0, 1]], corners[:, [1, 2, 0]] - corners[:, [2, 0, 1]]
         cotangents = np.einsum("mci,mci->mc", *toward) / (2 * face_areas(mesh)[:, None] + 1e-300)
-        # Negative and huge weights, from obtuse and needle faces, would let the surface fold or lock.
-        self._weights = np.bincount(face_edges.ravel(), cotangents.clip(-5, 5).ravel() / 2).clip(0.05, 5)
+        least, most = _EDGE_WEIGHTS
+        self._weights = np.bincount(face_edges.ravel(), cotangents.clip(-most, most).ravel() / 2).clip(least, most)
         self._difference = sparse.csr_matrix(
             (np.tile([1.0, -1.0], len(self.edges)), (rows, self.edges.ravel())), shape=(len(self.edges), count)
         )
@@ -46,35 +51,37 @@ class Deformer:
         return values
 
     def similarities(
-        self, positions: np.ndarray, facing: np.ndarray | None = None, blur: int = 1
+        self, positions: np.ndarray, normals: np.ndarray | None = None, blur: int = 1
     ) -> tuple[np.ndarray, np.ndarray]:
         """The (n, 3, 3) rotations and (n,) scales that best take each neighbourhood to `positions`.
 
-        `facing` holds the normals that the vertices should come to have. It keeps a folded patch from passing
+        `normals` are those that the vertices should come to have. They keep a folded patch from passing
         for one that has turned over.
         """
-        guide = covariance = self._covariances(self._difference @ positions)
-        if facing is not None:
-            guide = covariance + 0.5 * (facing[:, :, None] * self.normals[:, None, :]).reshape(-1, 9)
-        rotations = nearest_rotations(self.blurred(guide, blur).reshape(-1, 3, 3))
+        wanted = covariance = self._covariances(self._difference @ positions)
+        if normals is not None:
+            wanted = covariance + _NORMAL_WEIGHT * (normals[:, :, None] * self.normals[:, None, :]).reshape(-1, 9)
+        rotations = nearest_rotations(self.blurred(wanted, blur).reshape(-1, 3, 3))
         return rotations, np.einsum("nk,nk->n", rotations.reshape(-1, 9), covariance)
 
     def jacobians(self, positions: np.ndarray) -> np.ndarray:
         """(n, 3, 3) the linear maps that best take each neighbourhood to `positions`."""
         rotations, scales = self.similarities(positions)
         moved, still = self._covariances(self._difference @ positions), self._covariances(self._rest)
-        leaning = moved.reshape(-1, 3, 3) + 0.02 * rotations * scales[:, None, None]
-        return leaning @ np.linalg.inv(still.reshape(-1, 3, 3) + 0.02 * np.eye(3))
+        leaning = moved.reshape(-1, 3, 3) + _JACOBIAN_RIDGE * rotations * scales[:, None, None]
+        return leaning @ np.linalg.inv(still.reshape(-1, 3, 3) + _JACOBIAN_RIDGE * np.eye(3))
 
     def _covariances(self, edges: np.ndarray) -> np.ndarray:
         return self._gather @ (edges[:, :, None] * self._rest[:, None, :]).reshape(-1, 9) / self._spread[:, None]
 
-    def solver(self, weights: np.ndarray, reach: float) -> Callable[[np.ndarray, np.ndarray | None], np.ndarray]:
+    def solver(
+        self, weights: np.ndarray, stiffness_length: float
+    ) -> Callable[[np.ndarray, np.ndarray | None], np.ndarray]:
         """A function from the (n, 3) goals times their (n,) `weights`, and the (n, 3, 3) transforms, to positions.
 
         Without transforms it smooths any (n, d) weighted values.
         """
-        system = (reach**2 * self.stiffness + sparse.diags(weights + 1e-9 * self.mass)).tocsc()
+        system = (stiffness_length**2 * self.stiffness + sparse.diags(weights + 1e-9 * self.mass)).tocsc()
         factor = splu(system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
         def solve(weighted_goals: np.ndarray, transforms: np.ndarray | None) -> np.ndarray:
@@ -82,6 +89,6 @@ class Deformer:
                 return factor.solve(weighted_goals)
             on_edges = (self._ends @ transforms.reshape(-1, 9)).reshape(-1, 3, 3) / 2
             bent = self._scatter @ np.einsum("eij,ej->ei", on_edges, self._rest)
-            return factor.solve(weighted_goals + reach**2 * bent)
+            return factor.solve(weighted_goals + stiffness_length**2 * bent)
 
         return solve

@@ -8,30 +8,53 @@ from ..surface.closest import Surface, surface_samples
 from ..surface.hierarchy import MeshHierarchy
 from ..surface.mesh import Mesh, area_vectors, interpolate, unit
 from ..surface.rigid import Similarity, fitted_similarity
+from .lift import FineMap, closest
 
-_SAMPLES = 1000
-_TOLERANCE = 0.005  # of the root of the area, for all but a hundredth of the surface
+# Lengths are in units of the root of the area.
+_SAMPLES = 1000  # points of each surface that are compared
+_TOLERANCE, _QUANTILE = 0.005, 0.99  # a length that this share of them must be within: the error of a retopology
+_PROXY_TOLERANCE, _PROXY_QUANTILE = 0.035, 0.95  # the same for a first, cheap test, which allows a proxy's spacing
+_ROUNDS = 8  # of point-to-plane alignment, which converges in a few from so near
+_OUTLIER_MEDIANS = 3  # a point this many median distances off has half the weight
+_DAMPING = 0.05  # in points' weights: keeps the alignment from wandering along a symmetry
 
 
-def congruence(moving: MeshHierarchy, fixed: MeshHierarchy, wrapped: np.ndarray) -> Similarity | None:
-    """The similarity that lays one subject on the other, if there is one near its proxy's positions `wrapped`."""
-    place = fitted_similarity(moving.proxy.vertices, wrapped)
-    if np.quantile(cKDTree(fixed.proxy.vertices).query(place(moving.proxy.vertices))[0], 0.95) > 0.035:
+def congruent_map(
+    source: MeshHierarchy, target: MeshHierarchy, positions: np.ndarray, landmarks: np.ndarray
+) -> FineMap | None:
+    """The closest points, if the target is the source's own shape and no landmark asks for more.
+
+    `positions` are roughly where the target's proxy belongs, and `landmarks` are (k, 2) fine vertices.
+    """
+    if (place := congruence(target, source, positions)) is None:
+        return None
+    placed = Mesh(place(target.fine.vertices), target.fine.faces)
+    if np.abs(placed.vertices[landmarks[:, 1]] - source.fine.vertices[landmarks[:, 0]]).max(initial=0) > _TOLERANCE:
+        return None
+    return FineMap(closest(source.fine, placed), np.ones(len(placed.vertices)))
+
+
+def congruence(moving: MeshHierarchy, fixed: MeshHierarchy, positions: np.ndarray) -> Similarity | None:
+    """The similarity that lays one mesh on the other, if there is one that takes its proxy near to `positions`."""
+    place = fitted_similarity(moving.proxy.vertices, positions)
+    if (
+        np.quantile(cKDTree(fixed.proxy.vertices).query(place(moving.proxy.vertices))[0], _PROXY_QUANTILE)
+        > _PROXY_TOLERANCE
+    ):
         return None
     surface, normals, points = Surface(fixed.fine), unit(area_vectors(fixed.fine)), _samples(moving.fine)
-    for _ in range(8):
+    for _ in range(_ROUNDS):
         now = place(points)
-        distance, face, closest = surface.closest(now)
-        # One step of point-to-plane alignment, damped so that it does not wander along a symmetry.
-        weights, across = 1 / (1 + np.square(distance / (3 * np.median(distance) + 1e-9))), normals[face]
+        distance, face, nearest = surface.closest(now)
+        weights, across = 1 / (1 + np.square(distance / (_OUTLIER_MEDIANS * np.median(distance) + 1e-9))), normals[face]
         rows = np.c_[np.cross(now, across), across, np.einsum("ki,ki->k", now, across)]
-        gaps = np.einsum("ki,ki->k", closest - now, across)
-        step = np.linalg.solve((rows.T * weights) @ rows + 0.05 * np.eye(7), rows.T @ (weights * gaps))
+        gaps = np.einsum("ki,ki->k", nearest - now, across)
+        step = np.linalg.solve((rows.T * weights) @ rows + _DAMPING * np.eye(7), rows.T @ (weights * gaps))
         place = fitted_similarity(points, (1 + step[6]) * Rotation.from_rotvec(step[:3]).apply(now) + step[3:6])
-    if np.quantile(surface.closest(place(points))[0], 0.99) > _TOLERANCE:
+    if np.quantile(surface.closest(place(points))[0], _QUANTILE) > _TOLERANCE:
         return None
     back = Surface(moving.fine).closest(place.undone(_samples(fixed.fine)))[0]
-    return place if np.quantile(back, 0.99) < _TOLERANCE else None
+    return place if np.quantile(back, _QUANTILE) < _TOLERANCE else None
 
 
 def _samples(mesh: Mesh) -> np.ndarray:

@@ -8,7 +8,9 @@ from ..io.cache import cached
 from ..surface.mesh import Mesh
 from .arap import Deformer
 
-_SCALES = 0.008, 0.025, 0.075  # for unit area
+_SCALES = 0.008, 0.025, 0.075  # of the root of the area: a lip, a nose and a head; each band lies between two
+_SATURATION = 1.5  # mean heights at which a crease counts nearly in full, so that deep ones do not drown the rest
+_FLAT = 1e-4  # of the root of the area: keeps the noise of a smooth surface from counting as creases
 
 
 def creases(mesh: Mesh) -> np.ndarray:
@@ -25,7 +27,7 @@ def creases(mesh: Mesh) -> np.ndarray:
             smoothed = smooth(mass * vertices, None)
             height = np.einsum("ni,ni->n", vertices - smoothed, deformer.normals)[:, None]
             height, vertices = height - wider(mass * height, None), smoothed
-            bands.append(np.tanh(height / (1.5 * np.average(np.abs(height), weights=mass) + 1e-4)))
+            bands.append(np.tanh(height / (_SATURATION * np.average(np.abs(height), weights=mass) + _FLAT)))
         return {"bands": np.hstack(bands)}
 
     return cached("creases", mesh, compute)["bands"]

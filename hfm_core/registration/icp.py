@@ -1,4 +1,7 @@
-"""The polish: a spectral map jumps from vertex to vertex, so one surface is wrapped onto the other under its lead."""
+"""Non-rigid ICP: a spectral map jumps from vertex to vertex, so one surface is deformed onto the other under its lead.
+
+Lengths are in units of the root of the area.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,81 +14,96 @@ from ..surface.mesh import Mesh, edge_table, sum_rows, vertex_areas, vertex_norm
 from ..surface.remesh import neighbour_mean
 from .arap import Deformer
 
-Hold = Callable[[np.ndarray], np.ndarray]  # corrects the moving positions, so that landmarks stay met
+Constraint = Callable[[np.ndarray], np.ndarray]  # corrects the moving positions, so that landmarks stay met
+
+_ANCHOR_WEIGHT = 1e-3  # of the mass: holds in place the parts that nothing pulls at
+_NORMAL_DAMPING = 0.1  # of the mass: a vertex with less pull than this is hardly turned by its pairs' normals
+_FIRST_SOLVES = 3  # local-global steps that turn the first, scattered pairs into a surface
+_ROTATION_BLUR = 6, 2  # rings, in the first and second half of the rounds: early pairs are noisy
+_SCALE_BLUR = 6  # rings: size varies more slowly than rotation
+_LEAST_SCALE = 0.05  # of the mesh's own size, so that a collapsed start can grow back
+_SCALE_RANGE = 0.25, 4  # times the mean scale; beyond it a part is collapsing, not differing
+_SCALE_RAMP = 0.4, 1.5  # exponent of local scale and its growth over the run: let in at once, it shrinks thin limbs
+_TREE_DIMENSIONS = 18  # above this many, a matrix product finds neighbours faster than a k-d tree
+_TREE_SLACK = 0.3  # share by which a neighbour may be farther than the nearest; the solve averages that out
+_RATE_QUANTILE = 0.6  # of the features' change along edges: below the jumps between parts
+_MAP_NORMAL_WEIGHT = 0.03  # a length: tells the two sides of a thin part apart
 
 
 @dataclass(frozen=True)
-class Side:
-    """A mesh of about unit area and what guides it."""
+class FeatureMesh:
+    """A mesh of about unit area, with what tells its vertices apart."""
 
     mesh: Mesh
-    guide: np.ndarray  # (n, d) nearly equal at points that belong together, in units of length; see `as_lengths`
-    trust: np.ndarray | float = 1.0  # (n,) 0 to 1: low on parts that may have no counterpart
+    descriptors: np.ndarray  # (n, d) nearly equal at points that belong together, as lengths; see `as_lengths`
+    inlier_weight: np.ndarray | float = 1.0  # (n,) 0 to 1: low on parts that may have no counterpart
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Each pair is a value in the first and in the last round."""
+    """Each pair is a value in the first and in the last round. The defaults suit proxies led by features."""
 
     rounds: int = 7
-    reach: tuple[float, float] = (0.03, 0.012)  # the deformer's stiffness
-    position: tuple[float, float] = (0.2, 0.9)  # the weight of position against the guide
-    normal: float = 0.03  # the distance that counts as much as normals 60 degrees apart
-    tolerance: float = 0.05  # of a round trip; see `closure`
+    stiffness_length: tuple[float, float] = (0.03, 0.012)  # the deformation has no detail finer than this
+    position_weight: tuple[float, float] = (0.2, 0.9)  # against the descriptors
+    normal_weight: float = 0.03  # the distance that counts as much as normals 60 degrees apart
+    cycle_tolerance: float = 0.05  # a length; see `cycle_consistency`
 
 
 def nonrigid_icp(
-    moving: Side, fixed: Side, schedule: Schedule, start: np.ndarray | None = None, hold: Hold | None = None
+    moving: FeatureMesh,
+    fixed: FeatureMesh,
+    schedule: Schedule,
+    start: np.ndarray | None = None,
+    constraint: Constraint | None = None,
 ) -> np.ndarray:
-    """(n, 3) the moving vertices, wrapped onto the fixed surface. Without a `start` the guides alone find one.
+    """(n, 3) the moving vertices, laid on the fixed surface. Without a `start` the descriptors alone find one.
 
-    Each round pairs nearest vertices both ways in (guide, position, normal), and bends the mesh towards its pairs.
+    Each round pairs nearest vertices both ways in (descriptors, position, normal), and bends the mesh to its pairs.
     """
     deformer = Deformer(moving.mesh)
     fixed_normals, fixed_mass = vertex_normals(fixed.mesh), vertex_areas(fixed.mesh)
-    positions, count = start, len(moving.mesh.vertices)
+    positions, count, tolerance = start, len(moving.mesh.vertices), schedule.cycle_tolerance
     for step in np.linspace(0, 1, schedule.rounds):
-        here, there = moving.guide, fixed.guide
+        here, there = moving.descriptors, fixed.descriptors
         if positions is not None:
-            weight, normals = _between(schedule.position, step), vertex_normals(Mesh(positions, moving.mesh.faces))
-            here = np.hstack([here, weight * positions, weight * schedule.normal * normals])
-            there = np.hstack([there, weight * fixed.mesh.vertices, weight * schedule.normal * fixed_normals])
-        forth, back = both_ways(here, there)
-        pull = deformer.mass * moving.trust * closure(moving.mesh.vertices, back[forth], schedule.tolerance)
-        push = fixed_mass * fixed.trust * closure(fixed.mesh.vertices, forth[back], schedule.tolerance)
+            weight = _between(schedule.position_weight, step)
+            normals = vertex_normals(Mesh(positions, moving.mesh.faces))
+            here = np.hstack([here, weight * positions, weight * schedule.normal_weight * normals])
+            there = np.hstack([there, weight * fixed.mesh.vertices, weight * schedule.normal_weight * fixed_normals])
+        forth, back = nearest_both_ways(here, there)
+        pull = deformer.mass * moving.inlier_weight * cycle_consistency(moving.mesh.vertices, back[forth], tolerance)
+        push = fixed_mass * fixed.inlier_weight * cycle_consistency(fixed.mesh.vertices, forth[back], tolerance)
 
         at, to = np.concatenate([np.arange(count), back]), np.concatenate([forth, np.arange(len(back))])
         weights, goals, normals = np.concatenate([pull, push]) / 2, fixed.mesh.vertices[to], fixed_normals[to]
         total, goals = np.bincount(at, weights, count), sum_rows(at, weights[:, None] * goals, count)
-        facing = sum_rows(at, weights[:, None] * normals, count) / (total + 0.1 * deformer.mass)[:, None]
+        normals = sum_rows(at, weights[:, None] * normals, count) / (total + _NORMAL_DAMPING * deformer.mass)[:, None]
 
-        # A faint tether holds the parts that nothing pulls at.
-        tether = 1e-3 * deformer.mass
-        repeats, positions = (3, fixed.mesh.vertices[forth]) if positions is None else (1, positions)
-        solve = deformer.solver(total + tether, _between(schedule.reach, step))
+        anchor = _ANCHOR_WEIGHT * deformer.mass
+        repeats, positions = (_FIRST_SOLVES, fixed.mesh.vertices[forth]) if positions is None else (1, positions)
+        solve = deformer.solver(total + anchor, _between(schedule.stiffness_length, step))
+        exponent = 1 if start is not None else min(1, _SCALE_RAMP[0] + _SCALE_RAMP[1] * step)
         for _ in range(repeats):
-            rotations, scales = deformer.similarities(positions, facing, blur=6 if step < 0.5 else 2)
-            scales = deformer.blurred(scales, 6)
-            typical = max(np.average(scales, weights=total + tether), 0.05)
-            # Local scale is let in slowly: from a noisy start it would shrink thin limbs to threads.
-            scales = typical * (scales / typical).clip(0.25, 4) ** (
-                1 if start is not None else min(1, 0.4 + 1.5 * step)
-            )
-            positions = solve(goals + tether[:, None] * positions, rotations * scales[:, None, None])
-        positions = hold(positions) if hold else positions
+            rotations, scales = deformer.similarities(positions, normals, blur=_ROTATION_BLUR[int(step >= 0.5)])
+            scales = deformer.blurred(scales, _SCALE_BLUR)
+            typical = max(np.average(scales, weights=total + anchor), _LEAST_SCALE)
+            scales = typical * (scales / typical).clip(*_SCALE_RANGE) ** exponent
+            positions = solve(goals + anchor[:, None] * positions, rotations * scales[:, None, None])
+        positions = constraint(positions) if constraint else positions
     assert positions is not None
     return positions
 
 
-def both_ways(here: np.ndarray, there: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def nearest_both_ways(here: np.ndarray, there: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row's nearest row on the other side: (n_here,) and (n_there,)."""
-    if here.shape[1] > 18:
+    if here.shape[1] > _TREE_DIMENSIONS:
         return nearest(there, here), nearest(here, there)
     one, two = (cKDTree(rows, balanced_tree=False, compact_nodes=False) for rows in (there, here))
-    return one.query(here, eps=0.3)[1], two.query(there, eps=0.3)[1]
+    return one.query(here, eps=_TREE_SLACK)[1], two.query(there, eps=_TREE_SLACK)[1]
 
 
-def closure(vertices: np.ndarray, returned: np.ndarray, tolerance: float) -> np.ndarray:
+def cycle_consistency(vertices: np.ndarray, returned: np.ndarray, tolerance: float) -> np.ndarray:
     """(n,) 1 where the trip to the other mesh and back ends at its start, a quarter where it ends `tolerance` off."""
     return 1 / (1 + np.square(vertices - vertices[returned]).sum(axis=1) / tolerance**2) ** 2
 
@@ -96,13 +114,13 @@ def as_lengths(meshes: tuple[Mesh, Mesh], features: tuple[np.ndarray, np.ndarray
     for mesh, values in zip(meshes, features, strict=True):
         start, end = edge_table(mesh.faces)[0].T
         change, length = (np.linalg.norm(rows[start] - rows[end], axis=1) for rows in (values, mesh.vertices))
-        rates.append(np.quantile(change, 0.6) / np.median(length))
+        rates.append(np.quantile(change, _RATE_QUANTILE) / np.median(length))
     return [values / (np.mean(rates) + 1e-12) for values in features]
 
 
-def followed(moving: Mesh, fixed: Mesh, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Guides that lead the polish along a map from each moving vertex to a fixed one."""
-    there = np.c_[fixed.vertices, 0.03 * vertex_normals(fixed)]
+def map_descriptors(moving: Mesh, fixed: Mesh, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Descriptors of both meshes that lead the ICP along a map, given as the (n_moving,) fixed vertices."""
+    there = np.c_[fixed.vertices, _MAP_NORMAL_WEIGHT * vertex_normals(fixed)]
     here, mean = there[points], neighbour_mean(moving)
     return (here + mean @ here) / 2, there
 

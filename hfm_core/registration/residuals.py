@@ -1,4 +1,7 @@
-"""How good a map is, without knowing the truth: a cost to choose among candidates, and a confidence for each vertex."""
+"""How good a map is, without knowing the truth: what a registration leaves unexplained, and its cost.
+
+Lengths are in units of the root of the area.
+"""
 
 from typing import NamedTuple
 
@@ -6,10 +9,15 @@ import numpy as np
 
 from ..surface.mesh import Mesh, edge_table, vertex_areas, vertex_normals
 from ..surface.remesh import neighbour_mean
-from .icp import Side, both_ways
+from .icp import FeatureMesh, nearest_both_ways
 
-_FAR_OFF = 0.065  # the expected error at which a vertex's confidence is a half
-_HOPELESS = 2.3  # the cost at which every confidence is halved; more where the network knows both shapes
+_NORMAL_WEIGHT = 0.02  # a length: a surface that lies on the other inside out has a gap too
+_GAP_UNIT, _STRAIN_UNIT, _FEATURE_UNIT = 0.02, 0.3, 0.1  # of each residual, the mean that costs 1: a poor fit's
+_SHORTEST_EDGE = 1e-4  # a length added to every edge, so that a collapsed one has a finite strain
+_TEAR = 0.02, 1.5  # a length, and vertex spacings: together, the jump that a vertex-to-vertex map makes anyway
+_CROWDING = 1.5  # the logarithm of the area ratio that counts as much as such a jump
+_CROWDING_BLUR = 4  # rings: single vertices are hit or missed by chance
+_MOST_DOUBT = 6  # in squares of those units, so that one wild vertex does not condemn its neighbours
 
 
 class Residuals(NamedTuple):
@@ -17,50 +25,42 @@ class Residuals(NamedTuple):
 
     gap: np.ndarray  # to the other surface, normals included
     strain: np.ndarray  # logarithm of the stretch around it
-    discord: np.ndarray  # between its features and those where it lands, as a length
+    feature_distance: np.ndarray  # between its features and those where it lands, as a length
 
 
-def flaws(moving: Side, fixed: Side, wrapped: np.ndarray) -> tuple[Residuals, Residuals]:
-    """The flaws of both meshes, once the first is at `wrapped`. The sides' guides are the network's features."""
-    meshes = Mesh(wrapped, moving.mesh.faces), fixed.mesh
-    here, there = (np.c_[mesh.vertices, 0.02 * vertex_normals(mesh)] for mesh in meshes)
-    forth, back = both_ways(here, there)
-    strain = _strain(moving.mesh, wrapped)
+def residuals(moving: FeatureMesh, fixed: FeatureMesh, positions: np.ndarray) -> tuple[Residuals, Residuals]:
+    """The residuals of both meshes, once the first is at (n, 3) `positions`. The descriptors are the network's."""
+    meshes = Mesh(positions, moving.mesh.faces), fixed.mesh
+    here, there = (np.c_[mesh.vertices, _NORMAL_WEIGHT * vertex_normals(mesh)] for mesh in meshes)
+    forth, back = nearest_both_ways(here, there)
+    strain = _strain(moving.mesh, positions)
 
     def apart(one: np.ndarray, other: np.ndarray) -> np.ndarray:
         return np.linalg.norm(one - other, axis=1)
 
     return (
-        Residuals(apart(here, there[forth]), strain, apart(moving.guide, fixed.guide[forth])),
-        Residuals(apart(there, here[back]), strain[back], apart(fixed.guide, moving.guide[back])),
+        Residuals(apart(here, there[forth]), strain, apart(moving.descriptors, fixed.descriptors[forth])),
+        Residuals(apart(there, here[back]), strain[back], apart(fixed.descriptors, moving.descriptors[back])),
     )
 
 
-def cost(both: tuple[Residuals, Residuals], say: float) -> float:
-    """Lower is better. `say` is how far the features can be believed, from 0 to 1."""
-    gap, strain, discord = np.mean([[part.mean() for part in side] for side in both], axis=0)
-    return float(gap / 0.02 + strain / 0.3 + say * discord / 0.1)
-
-
-def confidence(mesh: Mesh, found: Residuals, template_std: np.ndarray, say: float, overall: float) -> np.ndarray:
-    """(n,) 0 to 1. Under 0.3 a vertex is likely to be wrong, or to have no counterpart. `overall` is the map's cost."""
-    # The error to expect, by a fit on generated pairs that the network had not seen.
-    error = 1.5 * found.gap + 0.01 * found.strain + say * (0.3 * found.discord + 0.22 * template_std)
-    mean = neighbour_mean(mesh)
-    return 1 / (1 + (mean @ (mean @ error) / _FAR_OFF) ** 3) / (1 + (overall / (_HOPELESS + 1.7 * say)) ** 10)
+def cost(both: tuple[Residuals, Residuals], feature_weight: float) -> float:
+    """Lower is better. `feature_weight` is how far the features can be believed, from 0 to 1."""
+    gap, strain, distance = np.mean([[part.mean() for part in side] for side in both], axis=0)
+    return float(gap / _GAP_UNIT + strain / _STRAIN_UNIT + feature_weight * distance / _FEATURE_UNIT)
 
 
 def point_confidence(source: Mesh, target: Mesh, points: np.ndarray) -> np.ndarray:
     """(n_target,) 0 to 1 for a map from vertex to vertex: low where it tears, or piles the target up in one place."""
     mean, images = neighbour_mean(target), source.vertices[points]
     spacing = 1 / np.sqrt(min(len(source.vertices), len(target.vertices)))
-    tear = np.linalg.norm(mean @ images - images, axis=1) / (0.02 + 1.5 * spacing)
+    tear = np.linalg.norm(mean @ images - images, axis=1) / (_TEAR[0] + _TEAR[1] * spacing)
     load, room = np.bincount(points, vertex_areas(target), len(source.vertices)), vertex_areas(source)
     around = neighbour_mean(source)
-    for _ in range(4):
+    for _ in range(_CROWDING_BLUR):
         load, room = around @ load, around @ room
-    doubt = np.square(tear) + np.square(np.log((load + 1e-12) / (room + 1e-12))[points] / 1.5)
-    return np.exp(-(mean @ (mean @ doubt.clip(0, 6))))
+    doubt = np.square(tear) + np.square(np.log((load + 1e-12) / (room + 1e-12))[points] / _CROWDING)
+    return np.exp(-(mean @ (mean @ doubt.clip(0, _MOST_DOUBT))))
 
 
 def _strain(mesh: Mesh, positions: np.ndarray) -> np.ndarray:
@@ -68,5 +68,5 @@ def _strain(mesh: Mesh, positions: np.ndarray) -> np.ndarray:
     before, after = (
         np.linalg.norm(rows[edges[:, 0]] - rows[edges[:, 1]], axis=1) for rows in (mesh.vertices, positions)
     )
-    squares = np.repeat(np.square(np.log((after + 1e-4) / (before + 1e-4))), 2)
+    squares = np.repeat(np.square(np.log((after + _SHORTEST_EDGE) / (before + _SHORTEST_EDGE))), 2)
     return np.sqrt(np.bincount(edges.ravel(), squares, len(positions)) / np.bincount(edges.ravel()).clip(1))

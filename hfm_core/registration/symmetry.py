@@ -32,19 +32,19 @@ def _mirrored(source: InputMesh, images: Images, partner: np.ndarray, plane: Mir
     own = np.flatnonzero(partner >= np.arange(len(partner)))
     other, turn = partner[own], plane._replace(offset=0.0)
 
-    def land(rows: np.ndarray) -> None:
-        face[rows] = source.land(points[rows], normals[rows])
+    def project(rows: np.ndarray) -> None:
+        face[rows] = source.closest_faces(points[rows], normals[rows])
         triangles = source.welded.mesh.vertices[source.welded.mesh.faces[face[rows]]]
         points[rows] = np.einsum("kc,kci->ki", closest_in_triangles(points[rows], triangles)[0], triangles)
 
     points[own] = (points[own] + plane.reflect(points[other])) / 2
     normals[own] = unit(normals[own] + turn.reflect(normals[other]))
-    land(own)
+    project(own)
     centre = own[own == other]
     for _ in range(4 if len(centre) else 0):  # in a groove the nearest point is off the plane, but ever less so
         points[centre] = (points[centre] + plane.reflect(points[centre])) / 2
-        land(centre)
+        project(centre)
     points[other], normals[other] = plane.reflect(points[own]), turn.reflect(normals[own])
-    land(other)
+    project(other)
     confidence[own] = confidence[other] = (confidence[own] + confidence[other]) / 2
     return Images(points, normals, face, confidence)

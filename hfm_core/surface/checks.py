@@ -7,8 +7,9 @@ import numpy as np
 from ..errors import InputError
 from .mesh import Mesh
 
-MAX_VERTICES = 20_000_000
+MAX_VERTICES = 20_000_000  # past these, the copies that welding makes outgrow a workstation's memory
 MAX_FACES = 40_000_000
+_CHUNK = 4096  # faces tested for area at once; the first chunk nearly always settles it
 
 
 def checked_mesh(mesh: Any, name: str = "mesh") -> Mesh:
@@ -52,8 +53,8 @@ def checked_mesh(mesh: Any, name: str = "mesh") -> Mesh:
 
 
 def _has_area(mesh: Mesh) -> bool:
-    for start in range(0, len(mesh.faces), 4096):
-        corners = mesh.vertices[mesh.faces[start : start + 4096]]
+    for start in range(0, len(mesh.faces), _CHUNK):
+        corners = mesh.vertices[mesh.faces[start : start + _CHUNK]]
         sides = corners[:, 1:] - corners[:, :1]
         sides /= np.maximum(np.abs(sides).max(axis=(1, 2), keepdims=True), np.finfo(float).tiny)
         if np.abs(np.cross(sides[:, 0], sides[:, 1])).max() > 1e-9:

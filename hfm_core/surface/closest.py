@@ -6,6 +6,10 @@ from scipy.spatial import cKDTree
 
 from .mesh import Mesh, face_areas
 
+_TRIES = 5  # faces with the nearest centres that are tried for a point: about those around one vertex
+_TREE_SLACK = 0.2  # share by which those centres may be farther than the nearest, for a faster search
+_CHUNK = 8192  # points whose candidate triangles are held at once
+
 
 class Surface:
     """A mesh with a search tree, for repeated queries."""
@@ -31,22 +35,26 @@ class Surface:
         return self._tree.intersect_ray_first(*self.mesh, *rays)[0] >= 0
 
 
-class Landing:
-    """Closest points in a space of more dimensions than three: position, and traits such as the normal.
+class AugmentedSurface:
+    """Closest points in a space of more dimensions than three: position, and descriptors such as the normal.
 
     It tries the faces whose centres are nearest, so the faces should be of like size.
     """
 
-    def __init__(self, places: np.ndarray, faces: np.ndarray) -> None:
-        self._places, self._faces = places, faces
-        self._tree = cKDTree(sum(places[corner] for corner in faces.T) / 3, balanced_tree=False, compact_nodes=False)
+    def __init__(self, coordinates: np.ndarray, faces: np.ndarray) -> None:
+        self._coordinates, self._faces = coordinates, faces
+        self._tree = cKDTree(
+            sum(coordinates[corner] for corner in faces.T) / 3, balanced_tree=False, compact_nodes=False
+        )
 
-    def locate(self, points: np.ndarray, tries: int = 5) -> tuple[np.ndarray, np.ndarray]:
+    def locate(self, points: np.ndarray, tries: int = _TRIES) -> tuple[np.ndarray, np.ndarray]:
         """Each closest point's (k,) face and (k, 3) barycentric coordinates."""
         tries, faces, weights = min(tries, len(self._faces)), [], []
-        for some in np.array_split(points, len(points) // 8192 + 1):
-            near = self._tree.query(some, tries, eps=0.2)[1].ravel()
-            barycentric, squared = closest_in_triangles(np.repeat(some, tries, axis=0), self._places[self._faces[near]])
+        for some in np.array_split(points, len(points) // _CHUNK + 1):
+            near = self._tree.query(some, tries, eps=_TREE_SLACK)[1].ravel()
+            barycentric, squared = closest_in_triangles(
+                np.repeat(some, tries, axis=0), self._coordinates[self._faces[near]]
+            )
             best = squared.reshape(-1, tries).argmin(axis=1) + tries * np.arange(len(some))
             faces.append(near[best])
             weights.append(barycentric[best])
@@ -62,8 +70,8 @@ def closest_in_triangles(points: np.ndarray, triangles: np.ndarray) -> tuple[np.
         for u, v in ((ab, ab), (ab, ac), (ac, ac), (ap, ab), (ap, ac), (ap, ap))
     )
 
-    def along(reach: np.ndarray, length: np.ndarray) -> np.ndarray:
-        return reach.clip(0, np.maximum(length, 0)) / np.maximum(length, 1e-300)
+    def along(projection: np.ndarray, length: np.ndarray) -> np.ndarray:
+        return projection.clip(0, np.maximum(length, 0)) / np.maximum(length, 1e-300)
 
     # The nearest point is a + s ab + t ac: the foot of the perpendicular if that is inside, else on a side.
     determinant = bb * cc - bc * bc

@@ -5,58 +5,60 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .closest import Landing, closest_in_triangles
+from .closest import AugmentedSurface, closest_in_triangles
 from .hierarchy import LONGEST_EDGE
 from .mesh import Mesh, face_areas, vertex_normals
-from .proxy import reduced
+from .proxy import MOST_FACES, reduced
 from .remesh import split_long_edges
 from .weld import weld
 
-_MOST_FACES = 70_000  # a heavier mesh is matched through a light version of itself
+_NORMAL_WEIGHT = 0.02  # of the spacing of vertices: it only parts the two sides of a sheet
+_TRIES, _DENSE_TRIES = 8, 3  # faces tried for a closest point; on a dense mesh a near miss costs little
+_CHUNK = 20_000  # points whose triangles are held at once
 
 
 class InputMesh:
-    """`mesh` is the caller's, `welded` the same surface joined up, and `light` that, or a reduction of it."""
+    """`mesh` is the caller's, `welded` the same joined up, and `decimated` that with fewer faces if it is heavy."""
 
     def __init__(self, mesh: Mesh) -> None:
         self.mesh, self.welded = mesh, weld(mesh)
-        self.light, self.cluster = reduced(self.welded, _MOST_FACES)
+        self.decimated, self.cluster = reduced(self.welded, MOST_FACES)
 
     @property
-    def is_reduced(self) -> bool:
-        return self.light is not self.welded
+    def is_decimated(self) -> bool:
+        return self.decimated is not self.welded
 
     @cached_property
     def size(self) -> float:
-        return float(np.sqrt(face_areas(self.light.mesh).sum()))
+        return float(np.sqrt(face_areas(self.decimated.mesh).sum()))
 
     @cached_property
-    def to_light(self) -> np.ndarray:
-        """The light vertex of each welded one; the nearest, where a crumb vanished."""
-        return _completed(self.cluster, self.welded.mesh.vertices, self.light.mesh.vertices)
+    def to_decimated(self) -> np.ndarray:
+        """The decimated vertex of each welded one; the nearest, where a crumb vanished."""
+        return _completed(self.cluster, self.welded.mesh.vertices, self.decimated.mesh.vertices)
 
     @cached_property
     def to_welded(self) -> np.ndarray:
         """The welded vertex of each of the caller's; the nearest, for one that is on no face."""
         return _completed(self.welded.vertex, self.mesh.vertices, self.welded.mesh.vertices)
 
-    def land(self, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    def closest_faces(self, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """(k,) the welded face nearest to each point, among those that face about its way."""
-        landing, origin, reach = self._landing
-        return origin[landing.locate(np.c_[points, reach * normals], tries=3 if self.is_reduced else 8)[0]]
+        surface, origin, weight = self._search
+        return origin[surface.locate(np.c_[points, weight * normals], _DENSE_TRIES if self.is_decimated else _TRIES)[0]]
 
     @cached_property
-    def _landing(self) -> tuple[Landing, np.ndarray, float]:
+    def _search(self) -> tuple[AugmentedSurface, np.ndarray, float]:
         mesh, origin = self.welded.mesh, np.arange(len(self.welded.face))
         longest, sides = LONGEST_EDGE * self.size, mesh.vertices[mesh.faces[:, 1:]] - mesh.vertices[mesh.faces[:, :1]]
         if np.abs(sides).max() > longest:
             mesh, origin = split_long_edges(mesh, longest)
-        reach = 0.02 * self.size / np.sqrt(len(mesh.vertices))  # it only parts two sides of a sheet
-        return Landing(np.c_[mesh.vertices, reach * vertex_normals(mesh)], mesh.faces), origin, reach
+        weight = _NORMAL_WEIGHT * self.size / np.sqrt(len(mesh.vertices))
+        return AugmentedSurface(np.c_[mesh.vertices, weight * vertex_normals(mesh)], mesh.faces), origin, weight
 
     def barycentric(self, face: np.ndarray, points: np.ndarray) -> np.ndarray:
         """(k, 3) the weights of points on the caller's own faces, in the caller's order of corners."""
-        parts = np.array_split(np.arange(len(face)), len(face) // 20_000 + 1)
+        parts = np.array_split(np.arange(len(face)), len(face) // _CHUNK + 1)
         weights = [closest_in_triangles(points[at], self.mesh.vertices[self.mesh.faces[face[at]]])[0] for at in parts]
         return np.concatenate(weights)
 

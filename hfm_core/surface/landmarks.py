@@ -7,12 +7,12 @@ import numpy as np
 from ..errors import InputError
 from .input_mesh import InputMesh
 
-MAX_LANDMARKS = 10_000
+MAX_LANDMARKS = 10_000  # each costs a search over the mesh
 _SAME_PLACE = 0.05  # of the root of the area: target vertices this close may share a source vertex
 
 
-def checked_landmarks(landmarks: Any, source: InputMesh, target: InputMesh) -> np.ndarray:
-    """(k, 2) distinct pairs of the caller's source and target vertices."""
+def checked_pairs(landmarks: Any, counts: tuple[int, int]) -> np.ndarray:
+    """(k, 2) a caller's source and target vertices, for meshes with these numbers of vertices. None gives no rows."""
     try:
         pairs = np.asarray(() if landmarks is None else landmarks)
     except ValueError:
@@ -21,20 +21,28 @@ def checked_landmarks(landmarks: Any, source: InputMesh, target: InputMesh) -> n
         return np.zeros((0, 2), np.int64)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu":
         raise InputError("The landmarks are not rows of two integers. Give (source vertex, target vertex) for each.")
-    if len(pairs) > MAX_LANDMARKS:
-        raise InputError(f"There are {len(pairs):,} landmarks, past the limit of {MAX_LANDMARKS:,}. Give fewer.")
-    for name, given, column in (("source", source, pairs[:, 0]), ("target", target, pairs[:, 1])):
-        count = len(given.mesh.vertices)
+    for name, count, column in zip(("source", "target"), counts, pairs.T, strict=True):
         if column.min() < 0 or column.max() >= count:
             raise InputError(
                 f"A landmark names vertex {column.min() if column.min() < 0 else column.max()} of the {name}, out of "
                 f"range for its {count} vertices. Give (source vertex, target vertex), counted from 0."
             )
-        if len(loose := column[given.welded.vertex[column] < 0]):
+    return pairs.astype(np.int64)
+
+
+def checked_landmarks(landmarks: Any, source: InputMesh, target: InputMesh) -> np.ndarray:
+    """(k, 2) distinct pairs of the caller's source and target vertices, which lie on faces and do not conflict."""
+    pairs = checked_pairs(landmarks, (len(source.mesh.vertices), len(target.mesh.vertices)))
+    if not len(pairs):
+        return pairs
+    if len(pairs) > MAX_LANDMARKS:
+        raise InputError(f"There are {len(pairs):,} landmarks, past the limit of {MAX_LANDMARKS:,}. Give fewer.")
+    for name, mesh, column in (("source", source, pairs[:, 0]), ("target", target, pairs[:, 1])):
+        if len(loose := column[mesh.welded.vertex[column] < 0]):
             raise InputError(
                 f"A landmark is on vertex {loose[0]} of the {name}, which no face uses. Move it onto the surface."
             )
-    pairs = np.unique(pairs.astype(np.int64), axis=0)
+    pairs = np.unique(pairs, axis=0)
     _check_agreement(pairs[:, ::-1], ("target", "source"), target, source, 0)
     _check_agreement(pairs, ("source", "target"), source, target, _SAME_PLACE)
     return pairs

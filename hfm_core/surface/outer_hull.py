@@ -1,4 +1,4 @@
-"""One closed skin around any heap of triangles."""
+"""One closed hull around any heap of triangles."""
 
 import igl
 import numpy as np
@@ -9,30 +9,36 @@ from .closest import Surface, surface_samples
 from .mesh import Mesh, face_areas, interpolate
 
 _LEVEL = 0.55  # cells. Above a half, so that no sheet slips between two grid points.
-_MOST_CELLS = 3e6
-_MARGIN = 3
+_MOST_CELLS = 3e6  # bounds the grid's memory to about 100 MB
+_MARGIN = 3  # cells of air around the mesh, so that the hull closes
+_SAMPLES_PER_CELL = 3  # for each cell's worth of area, so that the narrow band has no holes
+_FEWEST_SAMPLES, _MOST_SAMPLES = 100, 300_000  # the most bounds the time on a mesh of many layers
+_BULK = 0.02, 0.98  # quantiles of the area that set the bounds, so that a stray crumb cannot make the grid huge
+_OVERHANG = 0.5  # of the bulk's longest side: how far beyond it a tail or a spear is still kept
+_FAR = 1.5  # cells: the distance given to all that is outside the narrow band
+_LEAST_PART = 0.01  # of the hull's cells: a smaller loose part is not tied on
 
 
-def wrapped(surface: Surface, cell: float) -> Mesh:
+def outer_hull(surface: Surface, cell: float) -> Mesh:
     """The outer level set of the distance to a surface, with parts that float nearby tied on by thin rods."""
     mesh = surface.mesh
-    face, barycentric = surface_samples(mesh, int(min(3 * face_areas(mesh).sum() / cell**2, 300_000)) + 100)
+    count = int(min(_SAMPLES_PER_CELL * face_areas(mesh).sum() / cell**2, _MOST_SAMPLES)) + _FEWEST_SAMPLES
+    face, barycentric = surface_samples(mesh, count)
     points = interpolate(mesh.vertices, mesh.faces[face], barycentric)
-    # Bounds come from the area, so that a stray crumb or spike cannot make the grid huge.
-    low, high = np.quantile(points, [0.02, 0.98], axis=0)
-    reach = 0.5 * (high - low).max()
+    low, high = np.quantile(points, _BULK, axis=0)
+    overhang = _OVERHANG * (high - low).max()
     points = np.concatenate([points, mesh.vertices])
-    points = points[((points > low - reach) & (points < high + reach)).all(axis=1)]
+    points = points[((points > low - overhang) & (points < high + overhang)).all(axis=1)]
     while np.prod(np.ptp(points, axis=0) / cell + 2 * _MARGIN + 1) > _MOST_CELLS:
         cell *= 1.1
     origin = (points.min(axis=0) + points.max(axis=0)) / 2
-    half = np.ceil(np.ptp(points, axis=0) / (2 * cell)).astype(int) + _MARGIN
+    half = np.ceil(np.ptp(points, axis=0) / (2 * cell)).astype(np.int64) + _MARGIN
     origin -= half * cell
 
     band = np.zeros(2 * half + 1, bool)
-    band[tuple(np.rint((points - origin) / cell).astype(int).T)] = True
+    band[tuple(np.rint((points - origin) / cell).astype(np.int64).T)] = True
     band = ndimage.maximum_filter(band, 3)
-    distance = np.full(band.shape, 1.5)
+    distance = np.full(band.shape, _FAR)
     distance[band] = surface.closest(origin + cell * np.argwhere(band))[0] / cell
     _tie_parts(distance)
     air, _ = ndimage.label(distance > _LEVEL)
@@ -40,9 +46,9 @@ def wrapped(surface: Surface, cell: float) -> Mesh:
 
     grid = np.stack(np.meshgrid(*(np.arange(n, dtype=float) for n in band.shape), indexing="ij", copy=False), axis=-1)
     vertices, faces, _ = igl.marching_cubes(distance.ravel(), grid.reshape(-1, 3), *band.shape[::-1], _LEVEL)
-    skin = Mesh(origin + cell * vertices, faces)
+    hull = Mesh(origin + cell * vertices, faces)
     inward = np.linalg.det(vertices[faces]).sum() < 0
-    return Mesh(skin.vertices, np.ascontiguousarray(faces[:, ::-1])) if inward else skin
+    return Mesh(hull.vertices, np.ascontiguousarray(faces[:, ::-1])) if inward else hull
 
 
 def _tie_parts(distance: np.ndarray) -> None:
@@ -54,7 +60,7 @@ def _tie_parts(distance: np.ndarray) -> None:
     label = part[tuple(cells.T)]
     share = np.bincount(label) / len(label)
     joined = label == share.argmax()
-    waiting = (share[label] > 0.01) & ~joined
+    waiting = (share[label] > _LEAST_PART) & ~joined
     while waiting.any():
         gap, nearest = cKDTree(cells[joined]).query(cells[waiting])
         start, end, number = (
@@ -64,6 +70,6 @@ def _tie_parts(distance: np.ndarray) -> None:
         )
         waiting &= label != number
         if gap.min() < np.sqrt(share[number] * len(label)):  # no farther off than about its own size
-            for point in np.linspace(start, end, 2 * int(gap.min()) + 2).astype(int):
+            for point in np.linspace(start, end, 2 * int(gap.min()) + 2).astype(np.int64):
                 distance[tuple(slice(axis, axis + 2) for axis in point)] = 0
             joined |= label == number

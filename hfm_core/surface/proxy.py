@@ -4,12 +4,20 @@ import numpy as np
 
 from .closest import Surface, surface_samples
 from .mesh import Mesh, area_vectors, face_areas, interpolate, submesh, unit
-from .outer_hull import wrapped
+from .outer_hull import outer_hull
 from .remesh import clustered, decimated, fill_holes, manifold, relaxed, split_long_edges
 from .weld import Welded
 
-_MOST_FACES = 70_000  # past this, a mesh is first reduced on a grid
-_SMALL_HOLE = 0.35  # rim length over the root of the area
+# Lengths are in units of the root of the area.
+MOST_FACES = 70_000  # a heavier mesh is first decimated on a grid: more detail costs time and changes no match
+_DECIMATED_SHARE = 0.7  # of the limit that decimation aims at, since a grid's yield varies with the shape
+_SMALL_HOLE = 0.35  # a rim's length: eye sockets and mouths are filled, the opening of a bust is not
+_EXPOSURE_SAMPLES = 300  # points on the other parts, which tell their exposed share to a few percent
+_LIES_ON = 0.008  # a length: a part nearer to the main piece, such as a decal or a strap, adds nothing to its shape
+_SPLIT_LENGTH = 1.35  # times the proxy's spacing: shorter edges leave decimation enough to choose from
+_RESAMPLED_PULL, _HULL_PULL = 0.9, 0.7  # share of the way back to the surface; a hull around a sheet keeps a thickness
+_HULL_CELLS = 90  # grid cells to the unit length: keeps an arm apart from the body
+_LEAST_OPENING = 3  # cells of rim; the hull closes smaller holes by itself
 _MOST_EXPOSED = 0.025  # share of the area that other parts may show before the main piece cannot stand for the whole
 
 
@@ -18,18 +26,18 @@ def reduced(welded: Welded, most_faces: int) -> tuple[Welded, np.ndarray]:
     mesh = welded.mesh
     if len(mesh.faces) <= most_faces:
         return welded, np.arange(len(mesh.vertices))
-    return clustered(mesh, np.sqrt(4 * face_areas(mesh).sum() / (0.7 * most_faces)))
+    return clustered(mesh, np.sqrt(4 * face_areas(mesh).sum() / (_DECIMATED_SHARE * most_faces)))
 
 
 def make_proxy(welded: Welded, count: int) -> Mesh:
     """A manifold of one piece with about `count` evenly spread vertices, in the mesh's own space.
 
     A mesh that is one piece, but for hidden or tiny parts, keeps its topology, so that legs that touch stay apart
-    and an open sheet stays a sheet. Anything else is wrapped.
+    and an open sheet stays a sheet. Anything else gets its outer hull.
     """
-    welded, _ = reduced(welded, _MOST_FACES)
+    welded, _ = reduced(welded, MOST_FACES)
     piece = main_piece(welded)
-    return wrapping_proxy(welded.mesh, count) if piece is None else resampled_proxy(piece, count)
+    return hull_proxy(welded.mesh, count) if piece is None else resampled_proxy(piece, count)
 
 
 def main_piece(welded: Welded) -> Mesh | None:
@@ -40,27 +48,28 @@ def main_piece(welded: Welded) -> Mesh | None:
     share = areas.sum() / areas.max() - 1
     if share > _MOST_EXPOSED:
         others, surface = submesh(welded.mesh, ~main)[0], Surface(piece)
-        face, barycentric = surface_samples(others, 300)
+        face, barycentric = surface_samples(others, _EXPOSURE_SAMPLES)
         points = interpolate(others.vertices, others.faces[face], barycentric)
         outward = unit(area_vectors(others)[face])
-        apart = surface.closest(points)[0] > 0.008 * np.sqrt(areas.max())
+        apart = surface.closest(points)[0] > _LIES_ON * np.sqrt(areas.max())
         if share * np.mean(apart & ~surface.blocks(points, outward)) > _MOST_EXPOSED:
             return None
     return piece
 
 
 def resampled_proxy(piece: Mesh, count: int) -> Mesh:
+    """One piece, with its small holes filled and about `count` even vertices."""
     size = np.sqrt(face_areas(piece).sum())
     closed = fill_holes(manifold(piece), _SMALL_HOLE * size)
-    fine, _ = split_long_edges(closed, 1.35 * size / np.sqrt(count))
-    return relaxed(decimated(fine, count), Surface(closed), 0.9)
+    fine, _ = split_long_edges(closed, _SPLIT_LENGTH * size / np.sqrt(count))
+    return relaxed(decimated(fine, count), Surface(closed), _RESAMPLED_PULL)
 
 
-def wrapping_proxy(mesh: Mesh, count: int, cells: float = 90) -> Mesh:
-    """`cells` is the number of grid cells to the root of the area."""
+def hull_proxy(mesh: Mesh, count: int, cells: float = _HULL_CELLS) -> Mesh:
+    """The outer hull, with about `count` vertices. `cells` is the number of grid cells to the root of the area."""
     size = np.sqrt(face_areas(mesh).sum())
-    # Capping the openings keeps the skin from creeping inside and doubling the wall.
-    surface = Surface(fill_holes(mesh, shortest=3 * size / cells))
-    skin = fill_holes(manifold(wrapped(surface, size / cells)))
-    spacing = np.sqrt(face_areas(skin).sum() / count)
-    return relaxed(decimated(split_long_edges(skin, 1.35 * spacing)[0], count), surface, 0.7)
+    # Capping the openings keeps the hull from creeping inside and doubling the wall.
+    surface = Surface(fill_holes(mesh, shortest=_LEAST_OPENING * size / cells))
+    hull = fill_holes(manifold(outer_hull(surface, size / cells)))
+    spacing = np.sqrt(face_areas(hull).sum() / count)
+    return relaxed(decimated(split_long_edges(hull, _SPLIT_LENGTH * spacing)[0], count), surface, _HULL_PULL)

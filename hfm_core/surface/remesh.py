@@ -9,8 +9,12 @@ from .closest import Surface
 from .mesh import Mesh, edge_table, face_areas, half_edges, submesh, sum_rows, vertex_normals
 from .weld import Welded, components, paired_half_edges, weld
 
+_MOST_ADDED = 100_000  # faces: bounds the work on a mesh of long slivers
+_FEWEST_FACES = 1.8  # for each vertex asked of decimation: collapsing a rim edge removes one face, not two
+_RELAX_ROUNDS, _RELAX_STEP = 2, 0.5  # half steps towards the neighbours' mean; more would wear down thin parts
 
-def split_long_edges(mesh: Mesh, longest: float, most_added: int = 100_000) -> tuple[Mesh, np.ndarray]:
+
+def split_long_edges(mesh: Mesh, longest: float, most_added: int = _MOST_ADDED) -> tuple[Mesh, np.ndarray]:
     """The same surface with edges halved until none passes `longest`, and the original row of each face.
 
     The original vertices keep their indices. Stops early once `most_added` faces were added.
@@ -104,7 +108,7 @@ def decimated(mesh: Mesh, count: int) -> Mesh:
     if len(mesh.vertices) <= count:
         return mesh
     most_faces = len(mesh.faces) - 2 * (len(mesh.vertices) - count)
-    most_faces = max(most_faces, int(1.8 * count))  # collapsing a rim edge removes one face, not two
+    most_faces = max(most_faces, int(_FEWEST_FACES * count))
     vertices, faces, _, _ = igl.decimate(np.asfortranarray(mesh.vertices), mesh.faces.astype(np.int32, "F"), most_faces)
     return Mesh(np.ascontiguousarray(vertices), np.ascontiguousarray(faces)) if len(faces) else mesh
 
@@ -132,11 +136,11 @@ def rim_vertices(mesh: Mesh) -> np.ndarray:
 def relaxed(mesh: Mesh, onto: Surface, pull: float) -> Mesh:
     """The vertices evened out along the surface, then moved the fraction `pull` of the way to `onto`.
 
-    A pull short of 1 leaves some thickness to a proxy that wraps a sheet, and no triangle without area.
+    A pull short of 1 leaves some thickness to the hull of a sheet, and no triangle without area.
     """
     mean, normals, free = neighbour_mean(mesh), vertex_normals(mesh), ~rim_vertices(mesh)[:, None]
     vertices = mesh.vertices
-    for _ in range(2):
+    for _ in range(_RELAX_ROUNDS):
         step = mean @ vertices - vertices
-        vertices = vertices + 0.5 * free * (step - normals * (step * normals).sum(axis=1, keepdims=True))
+        vertices = vertices + _RELAX_STEP * free * (step - normals * (step * normals).sum(axis=1, keepdims=True))
     return Mesh(vertices + pull * (onto.closest(vertices)[2] - vertices), mesh.faces)

@@ -6,6 +6,9 @@ import numpy as np
 
 MIRROR = np.diag([-1.0, 1, 1])  # swaps the left and the right of an upright shape
 
+_FEW_MATRICES = 200  # under this many, LAPACK's SVD is faster than the squaring
+_PROPER_SIGNS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
+
 
 class Similarity(NamedTuple):
     rotation: np.ndarray
@@ -29,13 +32,20 @@ def fitted_similarity(points: np.ndarray, goals: np.ndarray, weights: np.ndarray
     return Similarity(rotation, scale, goal - scale * rotation @ centre)
 
 
+def principal_axis_rotations(moving: tuple[np.ndarray, np.ndarray], fixed: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    """(4, 3, 3) the rotations that lay one shape's principal axes on another's. Each is (centred points, masses)."""
+    frames = [np.linalg.eigh((points.T * mass) @ points)[1] for points, mass in (moving, fixed)]
+    one, two = (axes * np.sign(np.linalg.det(axes)) for axes in frames)
+    return (two * _PROPER_SIGNS[:, None]) @ one.T
+
+
 def nearest_rotations(matrices: np.ndarray) -> np.ndarray:
     """The rotation R that maximises tr(RᵀA), for each of the (n, 3, 3) matrices A.
 
     Its quaternion is the leading eigenvector of Horn's 4 x 4 matrix. For many matrices, repeated squaring finds it
     several times faster than LAPACK's SVD, which is called once for each.
     """
-    if len(matrices) < 200:
+    if len(matrices) < _FEW_MATRICES:
         left, _, right = np.linalg.svd(matrices)
         left[..., 2] *= np.sign(np.linalg.det(left @ right))[:, None]
         return left @ right

@@ -9,8 +9,10 @@ from scipy.spatial import cKDTree
 
 from .mesh import Mesh, area_vectors, face_areas, half_edges, submesh, sum_rows
 
-_SAME_POINT = 1e-7  # of the root of the area
-_SEAM_GAP = 2e-5  # the two sides of a seam differ by this much once an exporter has rounded them
+_SAME_POINT = 1e-7  # of the root of the area: about the rounding of a float32
+_SEAM_GAP = 2e-5  # likewise: the two sides of a seam differ by this much once an exporter has rounded them
+_INWARD = 0.1  # share of the way from a patch's middle to the mesh's, from where its winding is judged
+_FLAT = 1e-6  # a patch's volume over its area to the 1.5, under which its winding stays as most faces have it
 _MIX = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], np.uint64)
 
 
@@ -107,8 +109,8 @@ def _oriented(mesh: Mesh, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     patch_areas = np.bincount(patch, areas)
     middles = sum_rows(patch, centres * areas[:, None], len(patch_areas)) / (patch_areas[:, None] + 1e-300)
     # Seen from just inward of its own middle, a flat patch faces away from the body and a curved one from its hollow.
-    eyes = 0.9 * middles + 0.1 * np.average(middles, axis=0, weights=patch_areas + 1e-300)
-    volume = np.bincount(patch, np.einsum("mi,mi->m", centres - eyes[patch], vectors))
+    viewpoints = (1 - _INWARD) * middles + _INWARD * np.average(middles, axis=0, weights=patch_areas + 1e-300)
+    volume = np.bincount(patch, np.einsum("mi,mi->m", centres - viewpoints[patch], vectors))
     mostly_flipped = np.bincount(patch, areas * flip) > patch_areas / 2
-    flip ^= np.where(np.abs(volume) > 1e-6 * patch_areas**1.5, volume < 0, mostly_flipped)[patch]
+    flip ^= np.where(np.abs(volume) > _FLAT * patch_areas**1.5, volume < 0, mostly_flipped)[patch]
     return np.where(flip[:, None], mesh.faces[:, ::-1], mesh.faces), patch

@@ -13,7 +13,7 @@ from ..network.adaptation import coarsened
 from ..network.devices import Device
 from ..network.features import Shape, prepare
 from ..network.weights import Weights
-from ..paper.matcher import subject_for
+from ..paper.matcher import hierarchy_for
 from ..settings import Progress
 from ..surface.axes import up_rotation
 from ..surface.mesh import Mesh, normalised
@@ -96,8 +96,8 @@ def _all_pairs(names: list[str]) -> list[Pair]:
 def _sound_mesh(given: Mesh, up: str) -> tuple[Mesh, np.ndarray]:
     """The surface that `match` would give a method of the paper, and the file's vertices in its space."""
     stood = Mesh(normalised(given).vertices @ up_rotation(up).T, given.faces)
-    subject = subject_for(weld(stood))
-    return subject.proxy, (stood.vertices - subject.centre) / subject.size
+    hierarchy = hierarchy_for(weld(stood))
+    return hierarchy.proxy, (stood.vertices - hierarchy.centre) / hierarchy.size
 
 
 def _example(shape: Shape, positions: np.ndarray) -> Example:

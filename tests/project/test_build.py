@@ -6,6 +6,7 @@ import tomllib
 
 import pytest
 
+import hfm_core
 from tools import ROOT, BuildError, environments, wheels
 
 
@@ -15,7 +16,7 @@ def test_the_lock_holds_every_dependency_for_every_platform_and_python():
     lock = tomllib.loads(wheels.LOCK.read_text())
     manifest = tomllib.loads((ROOT / "blender_manifest.toml").read_text())
     assert list(lock) == manifest["platforms"] == ["linux-x64", "windows-x64", "macos-arm64"]
-    assert manifest["version"] == project["version"]
+    assert manifest["version"] == project["version"] == hfm_core.__version__
     for platform in lock.values():
         assert list(platform) == ["3.11", "3.13"]
         for files in platform.values():

@@ -9,7 +9,7 @@ import numpy as np
 from ...basis.hybrid import common_part
 from ...basis.stored import stored_basis, stored_laplace
 from ...errors import InputError
-from ...fmap.landmarks import landmark_guides, pinned
+from ...fmap.landmarks import landmark_descriptors, pinned
 from ...network.devices import Device, run_on
 from ...settings import Settings
 from ...surface.mesh import Mesh
@@ -18,10 +18,14 @@ from .level import Level, align, pair_up
 from .shell import FADE, make_shell
 from .starts import FIRST_LEVEL, START_SAMPLES, start
 
-BASIS = (300, 200)
-LEVELS = 50
+BASIS = (300, 200)  # Laplace and elastic functions at the last level; the paper's split
+LEVELS = 50  # from the start's to the whole basis
 _LEAST_SMOOTHING = 100  # Laplace functions in the last shell, when the basis has fewer
-_SAMPLES = (START_SAMPLES, 2500, 5000)  # each serves until the basis has a tenth as many functions
+_SAMPLES = (START_SAMPLES, 2500, 5000)  # vertices; coarse levels need few
+_SAMPLES_PER_FUNCTION = 10  # a level takes the fewest samples that give it this many
+_SPECTRAL_WEIGHT, _NORMAL_WEIGHT = 0.25, 0.04  # beside positions, which lead once the start has aligned the shells
+_DESCRIPTOR_WEIGHT = 0.25  # beside the pairs, in the functional map: it steadies the map and does not lead it
+_RIGIDITY = 0.02  # times the root of the added functions, since finer displacements crumple more easily
 
 
 def run(source: Mesh, target: Mesh, settings: Settings) -> np.ndarray:
@@ -37,10 +41,10 @@ def run(source: Mesh, target: Mesh, settings: Settings) -> np.ndarray:
         settings.progress(fraction, "Computing the bases")
         laplaces.append(stored_laplace(mesh, finest + FADE))
         bases.append(stored_basis(mesh, split, laplaces[-1]))
-    guides = landmark_guides(source, target, settings.landmarks)
+    nearness = landmark_descriptors(source, target, settings.landmarks)
     full = [
-        make_shell(mesh, laplace, basis, descriptors(mesh, laplace), guide)
-        for mesh, laplace, basis, guide in zip((source, target), laplaces, common_part(*bases), guides, strict=True)
+        make_shell(mesh, laplace, basis, descriptors(mesh, laplace), near)
+        for mesh, laplace, basis, near in zip((source, target), laplaces, common_part(*bases), nearness, strict=True)
     ]
     stages = [(full[0].sampled(source, count), full[1].sampled(target, count)) for count in _SAMPLES]
     alignment = start(*stages[0], lambda done: settings.progress(0.3 + 0.25 * done, "Trying starts"))
@@ -52,7 +56,10 @@ def run(source: Mesh, target: Mesh, settings: Settings) -> np.ndarray:
         nonlocal alignment, done  # after a GPU runs out of memory, the CPU goes on from the same level
         for level in levels[done:]:
             settings.progress(0.55 + 0.45 * (done / LEVELS) ** 2, "Growing the shells")
-            shells = next((stage for stage in stages if len(stage[0].mass) >= 10 * sum(level.split)), stages[-1])
+            shells = next(
+                (stage for stage in stages if len(stage[0].mass) >= _SAMPLES_PER_FUNCTION * sum(level.split)),
+                stages[-1],
+            )
             alignment, done = align(*shells, alignment, level, device), done + 1
         return pair_up(full[0], full[1], alignment, levels[-1], device)
 
@@ -66,6 +73,6 @@ def schedule(split: tuple[int, int], finest: int) -> list[Level]:
     for share in np.linspace(0, 1, LEVELS) ** 4:
         size = round(first + share * (split[0] - first)), round(share * split[1])
         detail = FIRST_LEVEL + float(share) * (finest - FIRST_LEVEL)
-        rigidity = 0.02 * float(share * (sum(BASIS) - FIRST_LEVEL)) ** 0.5
-        levels.append(Level(detail, size, spectral=0.25, normals=0.04, rigidity=rigidity, descriptors=0.25))
+        rigidity = _RIGIDITY * float(share * (sum(BASIS) - FIRST_LEVEL)) ** 0.5
+        levels.append(Level(detail, size, _SPECTRAL_WEIGHT, _NORMAL_WEIGHT, rigidity, _DESCRIPTOR_WEIGHT))
     return levels

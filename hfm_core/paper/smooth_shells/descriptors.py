@@ -8,9 +8,9 @@ from ...fmap.neighbours import farthest_points
 from ...network.inputs import heat_signature
 from ...surface.mesh import Mesh, sum_rows, unit, vertex_normals
 
-_RADIUS = 0.07  # of the root of the area
+_RADIUS = 0.07  # of the root of the area: SHOT's ball, about a hand across
 _SUPPORT = 4000  # points that the histograms count, which bounds the work on a dense mesh
-_SECTORS, _COSINES = 8, 11
+_SECTORS, _COSINES = 8, 11  # bins of azimuth and of cosines, as in the standard 352-number SHOT
 
 
 def descriptors(mesh: Mesh, laplace: LaplaceBasis) -> np.ndarray:

@@ -12,7 +12,8 @@ from ...surface.mesh import sum_rows, unit
 from ...surface.rigid import nearest_rotations
 from .shell import Shell
 
-_LANDMARKS = 0.5  # the scale of the landmark guides beside positions at unit area
+_LANDMARKS = 0.5  # the scale of the landmark descriptors beside positions at unit area
+_RIDGE = 1e-4  # on the displacement, at unit mass: holds the functions that no pair constrains
 
 
 class Level(NamedTuple):
@@ -84,14 +85,14 @@ def rigid_pull(source: Shell, rest: np.ndarray, now: np.ndarray, count: int) -> 
 def product_embeddings(
     source: Shell, target: Shell, alignment: Alignment, level: Level
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Both shells' samples in (position, normal, landmark guides, Laplace and elastic coordinates)."""
+    """Both shells' samples in (position, normal, landmark descriptors, Laplace and elastic coordinates)."""
     surfaces = (
         displaced(source, alignment, source.smoothed(level.detail)),
         target.surface(target.smoothed(level.detail)),
     )
     size = float(np.sqrt(target.mass @ np.square(surfaces[1][0]).sum(axis=1)))
     columns = [
-        [surface[0], level.normals * size * normals_of(surface), _LANDMARKS * shell.guide]
+        [surface[0], level.normals * size * normals_of(surface), _LANDMARKS * shell.landmark_descriptors]
         for shell, surface in zip((source, target), surfaces, strict=True)
     ]
     split = [len(matrix) for matrix in alignment.functional]
@@ -114,7 +115,7 @@ def _fit_displacement(
     count = min(round(level.detail), len(source.values))
     functions = source.jets[:count, : len(masses)]
     system, right = (functions * masses) @ functions.T, functions @ (goals - masses[:, None] * rest[0])
-    stiffness = np.full(count, 1e-4, np.float32)
+    stiffness = np.full(count, _RIDGE, np.float32)
     if level.rigidity:
         weight = float(level.rigidity * np.linalg.norm(system) / np.linalg.norm(source.values[:count]))
         stiffness += weight * source.values[:count]

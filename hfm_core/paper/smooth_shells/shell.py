@@ -24,7 +24,7 @@ class Shell:
     coordinates: np.ndarray  # (K, 3) coefficients of the mesh's positions
     basis: HybridBasis  # of the embedding
     descriptors: tuple[np.ndarray, ...]  # each block's (k, d) coefficients
-    guide: np.ndarray  # (s, l) nearness to the landmarks
+    landmark_descriptors: np.ndarray  # (s, l) nearness to the landmarks
     vertices: np.ndarray  # (s, 3)
     normals: np.ndarray  # (s, 3)
 
@@ -47,12 +47,12 @@ class Shell:
         rows = samples.rows
         jets = self.jets.reshape(len(self.values), 3, -1)[:, :, rows].reshape(len(self.values), -1)
         basis = samples.basis(self.basis).converted(_single)
-        parts = (self.guide[rows], self.vertices[rows], self.normals[rows])
+        parts = (self.landmark_descriptors[rows], self.vertices[rows], self.normals[rows])
         return Shell(_single(jets), self.values, self.coordinates, basis, self.descriptors, *parts)
 
 
 def make_shell(
-    mesh: Mesh, laplace: LaplaceBasis, basis: HybridBasis, descriptors: np.ndarray, guide: np.ndarray
+    mesh: Mesh, laplace: LaplaceBasis, basis: HybridBasis, descriptors: np.ndarray, landmark_descriptors: np.ndarray
 ) -> Shell:
     along_x, along_y = gradient_matrices(mesh)
     jets = np.concatenate([laplace.functions, along_x @ laplace.functions, along_y @ laplace.functions]).T
@@ -64,7 +64,7 @@ def make_shell(
         _single(coordinates),
         basis,
         coefficients(basis, _single(descriptors)),
-        _single(guide),
+        _single(landmark_descriptors),
         _single(mesh.vertices),
         _single(vertex_normals(mesh)),
     )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...surface.mesh import Mesh, normalised, unit, vertex_normals
-from ...surface.proxy import wrapping_proxy
+from ...surface.proxy import hull_proxy
 from ...surface.remesh import neighbour_mean
 from .rig import SIDES, Rig, bone_frames, factor, jitter, posed, stretched, upright, world_turns
 from .sculpt import Figure, joined, pebble, smoothed, warped
@@ -70,7 +70,7 @@ def species(rng: np.random.Generator) -> Rig:
             for piece, row in zip(pieces, own, strict=True)
         ]
     )
-    rig = rig.draped(wrapping_proxy(rig.mesh, 3000, cells=100))
+    rig = rig.draped(hull_proxy(rig.mesh, 3000, cells=100))
     mesh, weights = normalised(rig.mesh), rig.weights
     mean = neighbour_mean(mesh)
     for _ in range(8):

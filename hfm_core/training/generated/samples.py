@@ -13,7 +13,7 @@ from ...io.storage import read_arrays, write_arrays
 from ...network.inputs import heat_signature, operators, thinned
 from ...surface.closest import Surface
 from ...surface.mesh import Mesh, face_areas, interpolate, normalised, vertex_normals
-from ...surface.proxy import resampled_proxy, wrapping_proxy
+from ...surface.proxy import hull_proxy, resampled_proxy
 from ...surface.remesh import decimated, manifold
 from .creatures import creature, species
 from .extremities import hand, head
@@ -85,7 +85,7 @@ def labelled_proxy(figure: Figure, rng: np.random.Generator) -> tuple[Mesh, np.n
     if figure.glue < 1 and rng.random() < figure.blocky:
         mesh = _blocky(manifold(mesh), int(np.exp(rng.uniform(np.log(350), np.log(1800)))))
     if rng.random() < figure.glue:
-        proxy = wrapping_proxy(mesh, count, cells=rng.uniform(62, 95))
+        proxy = hull_proxy(mesh, count, cells=rng.uniform(62, 95))
     else:
         proxy = resampled_proxy(mesh, count)
     # Where parts touch, the closest point may be on the wrong one; a step outward and the normals tell them apart.

@@ -7,10 +7,10 @@ import numpy as np
 
 from ...errors import InputError
 from ...io.storage import read_arrays, write_arrays
-from ...registration.icp import Schedule, Side, nonrigid_icp
+from ...registration.icp import FeatureMesh, Schedule, nonrigid_icp
 from ...surface.closest import Surface
 from ...surface.mesh import Mesh, centre_and_size, interpolate, normalised, unit, vertex_areas, vertex_normals
-from ...surface.proxy import make_proxy, resampled_proxy, wrapping_proxy
+from ...surface.proxy import hull_proxy, make_proxy, resampled_proxy
 from ...surface.weld import weld
 from .assets import read_poses, read_rig
 from .bodies import anny_bodies
@@ -64,14 +64,14 @@ def load_template(family: str, assets: Path | None, folder: Path) -> FamilyTempl
 def _people(assets: Path | None) -> FamilyTemplate:
     body, builds = anny_bodies("person", 700)
     # The wrap closes the mouth and the eye sockets, and spreads the vertices evenly.
-    template, builds = _remeshed(body, builds, wrapping_proxy(body.mesh, 5500, cells=220))
+    template, builds = _remeshed(body, builds, hull_proxy(body.mesh, 5500, cells=220))
     template = _labelled(template, stretched(template, {"head": (1.3,) * 3, "hand": (1.2,) * 3}))
     if assets is None:
         return FamilyTemplate(template, builds)
     upright, characters = posed(template, aiming(template, STRAIGHT)), []
     for path in _files(assets, "quaternius_people") + _files(assets, "kaykit"):
         rig = read_rig(path, "person")
-        rig = rig.draped(wrapping_proxy(rig.mesh, 5000, cells=150))
+        rig = rig.draped(hull_proxy(rig.mesh, 5000, cells=150))
         fit = _fitted(upright, rig, _PERSON_PARTS)
         characters.append(fit.draped(rig.mesh))
     return FamilyTemplate(template, builds, read_poses(_files(assets, "kaykit")[0], "person", 5), characters)
@@ -149,9 +149,9 @@ def _fitted(template: Rig, rig: Rig, parts: list[list[str]]) -> Rig:
     sides = []
     for each, (shares, places, _, _) in ((template, one), (rig, other)):
         on_template = np.einsum("np,pij,npj->ni", shares, one[2], places) + shares @ one[3]
-        sides.append(Side(each.mesh, np.c_[on_template, 0.02 * vertex_normals(each.mesh), _tips(each)]))
+        sides.append(FeatureMesh(each.mesh, np.c_[on_template, 0.02 * vertex_normals(each.mesh), _tips(each)]))
     return template.shaped(
-        nonrigid_icp(sides[0], sides[1], Schedule(rounds=20, reach=(0.04, 0.005), position=(0.3, 5)))
+        nonrigid_icp(sides[0], sides[1], Schedule(rounds=20, stiffness_length=(0.04, 0.005), position_weight=(0.3, 5)))
     )
 
 

@@ -9,10 +9,9 @@ from hfm_core import InputError
 from hfm_core.network import devices
 from hfm_core.network.devices import Device, choose_device, describe, run_on
 from hfm_core.network.features import features, prepare_pair
-from hfm_core.network.weights import save_weights
 from hfm_core.paper import geomfmaps, smooth_shells, ulrssm, zoomout
 from hfm_core.paper.smooth_shells import starts
-from hfm_core.settings import Settings
+from hfm_core.settings import Settings, silent
 
 SOURCE, TARGET = star(300), shuffled(star(300, 0.2))[0]
 
@@ -23,11 +22,9 @@ def torch():
 
 
 @pytest.fixture
-def settings(tmp_path):
-    save_weights(
-        replace(small_network(), provenance={"recipe": {"non_isometric": False, "smoothness": 5}}), tmp_path / "w"
-    )
-    return Settings(tmp_path / "w", np.array([[0, 5]]), (12, 6))
+def settings():
+    weights = replace(small_network(), provenance={"recipe": {"non_isometric": False, "smoothness": 5}})
+    return Settings(weights, np.array([[0, 5]]), (12, 6))
 
 
 @pytest.fixture
@@ -112,13 +109,13 @@ def test_torch_agrees_with_numpy_in_float32_on_one_device(torch, strict, monkeyp
     assert strict.seen == {(torch.float32, "cpu"), (torch.int64, "cpu")}
 
 
-def test_adaptation_lowers_the_loss_in_float32_and_leaves_the_weights(torch, strict, monkeypatch, settings):
+def test_adaptation_lowers_the_loss_in_float32_and_leaves_the_weights(torch, strict, monkeypatch):
     from hfm_core.fmap.losses import unsupervised_losses
     from hfm_core.network import adaptation
 
     monkeypatch.setattr(adaptation, "SAMPLES", 200)
     weights, device = small_network(), Device("cpu")
-    shapes = prepare_pair(SOURCE, TARGET, weights, (12, 6), settings)
+    shapes = prepare_pair(SOURCE, TARGET, weights, (12, 6), silent)
     one, two = (shape.on(device) for shape in shapes)
     with torch.no_grad(), strict:
         after = adaptation.adapted(weights, *shapes, 8, device, 5.0)

@@ -8,8 +8,9 @@ from hfm_core import InputError
 from hfm_core.basis.hybrid import mesh_basis
 from hfm_core.evaluation.benchmark import read_benchmark
 from hfm_core.evaluation.error import map_errors
-from hfm_core.fmap.landmarks import landmark_guides
+from hfm_core.fmap.landmarks import landmark_descriptors
 from hfm_core.io.mesh_files import read_mesh
+from hfm_core.network.loading import load_any
 from hfm_core.network.weights import save_weights
 from hfm_core.paper import geomfmaps, smooth_shells, ulrssm, zoomout
 from hfm_core.paper.smooth_shells import starts
@@ -45,7 +46,7 @@ def short_chain(monkeypatch):
 @pytest.mark.parametrize("split", SPLITS)
 @pytest.mark.parametrize("method", [ulrssm, geomfmaps, zoomout])
 def test_learned_methods_take_any_split(weights, method, split):
-    assert miss(SOURCE, method.run(SOURCE, TARGET, Settings(weights, basis=split)), TRUTH) < 0.03
+    assert miss(SOURCE, method.run(SOURCE, TARGET, Settings(weights and load_any(weights), basis=split)), TRUTH) < 0.03
 
 
 @pytest.mark.parametrize("split", SPLITS)
@@ -87,7 +88,7 @@ def test_landmarks_decide_what_the_shape_leaves_open(short_chain, method):
 
 def test_zoomout_starts_from_five_landmarks_alone():
     bases = mesh_basis(SOURCE, 20, 10), mesh_basis(TARGET, 20, 10)
-    assert miss(SOURCE, zoomout._from_landmarks(bases, landmark_guides(SOURCE, TARGET, LANDMARKS)), TRUTH) < 0.01
+    assert miss(SOURCE, zoomout._from_landmarks(bases, landmark_descriptors(SOURCE, TARGET, LANDMARKS)), TRUTH) < 0.01
     assert miss(SOURCE, zoomout.run(SOURCE, TARGET, Settings(landmarks=LANDMARKS, basis=(40, 20))), TRUTH) < 0.01
 
 

@@ -97,4 +97,4 @@ def test_the_command_trains_without_labels_and_its_file_matches(stars, tmp_path,
     assert (work_folder(output) / "validation.png").read_bytes().startswith(b"\x89PNG")
     assert recipe_of(load_any(output)) == Recipe(True, 5)
     target, truth = shuffled(star(200, 0.02))
-    assert miss(star(200), ulrssm.run(star(200), target, Settings(output)), truth) < 0.02
+    assert miss(star(200), ulrssm.run(star(200), target, Settings(load_any(output))), truth) < 0.02

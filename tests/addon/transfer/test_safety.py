@@ -268,7 +268,7 @@ def test_a_map_outlives_moving_renaming_and_saving_but_no_edit(tmp_path):
 
 
 def test_a_map_stored_by_the_first_release_opens_whole_and_a_newer_one_is_refused():
-    sample = json.loads((Path(__file__).parent / "stored_map_1.json").read_text())
+    sample = json.loads((Path(__file__).parents[1] / "samples" / "map-1.json").read_text())
     source, target = sheet("Source", 2), sheet("Target", 3)
     for name, (kind, rows) in sample["attributes"].items():
         write_attribute(target.data, name, kind, "POINT", np.array(rows))

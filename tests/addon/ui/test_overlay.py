@@ -15,7 +15,7 @@ import pytest
 def test_a_layer_is_drawn_in_its_colours_with_a_checker(tmp_path):
     if not ctypes.util.find_library("EGL") and not os.environ.get("CI"):
         pytest.skip("needs EGL, to draw without a window")
-    environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[2])}
+    environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[3])}
     subprocess.run([sys.executable, __file__, tmp_path / "pixels.json"], env=environment, check=True)
     light, dark = np.array(json.loads((tmp_path / "pixels.json").read_text()))
     assert light == pytest.approx(255 * np.array([1, 0.5, 0]) ** 2.2, abs=2)

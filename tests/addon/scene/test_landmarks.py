@@ -139,7 +139,7 @@ def test_the_stored_sample_of_version_1_opens_whole():
         objects.append(bpy.data.objects.new(name, mesh))
     source, target = objects
     source.modifiers.new("Mirror", "MIRROR")
-    target[landmarks.PROPERTY] = (Path(__file__).parent / "samples" / "landmarks-1.json").read_text()
+    target[landmarks.PROPERTY] = (Path(__file__).parents[1] / "samples" / "landmarks-1.json").read_text()
     assert pairs(source, target) == [[1, 2], [5, 0]]
 
 
