@@ -1,4 +1,4 @@
-"""HybridFM for Blender: match two characters, and move UVs, textures, weights, shape keys and the rig across.
+"""HybridFM for Blender: match two characters, and move UVs, textures, weights, shape keys, the rig and clothes across.
 
 The names in `__all__` and the operators under `bpy.ops.hybridfm` are the public interface.
 """
@@ -7,6 +7,6 @@ The names in `__all__` and the operators under `bpy.ops.hybridfm` are the public
 from .ui import register, unregister
 
 # isort: split
-from .api import match, store_map, stored_map, transfer, wrap
+from .api import match, refit, store_map, stored_map, transfer, wrap
 
-__all__ = ["match", "register", "store_map", "stored_map", "transfer", "unregister", "wrap"]
+__all__ = ["match", "refit", "register", "store_map", "stored_map", "transfer", "unregister", "wrap"]

@@ -13,6 +13,7 @@ from hfm_core.settings import Progress, silent
 from .scene import stored
 from .scene.character import Objects, read_character
 from .scene.matching import Matching, checked_pair, reusable_map
+from .transfer.refit import run_refit
 from .transfer.run import run_transfer
 from .transfer.wrap import run_wrap
 
@@ -43,6 +44,16 @@ def wrap(
 ) -> list[bpy.types.Object]:
     """The source's topology in the target's shape: new objects, or the source's own with a new shape key."""
     return run_wrap(source, target, as_shape_key, options, progress or silent)
+
+
+def refit(
+    source: Objects, target: Objects, objects: Objects, *, progress: Progress | None = None, **options: Any
+) -> list[bpy.types.Object]:
+    """Copies of the clothes, hair or armour that the source wears, fitted to the target, in the order of `objects`.
+
+    The options are `rigid`, `rigid_group` and `limit`, and those of `match`.
+    """
+    return run_refit(source, target, objects, options, progress or silent)[0]
 
 
 def stored_map(source: Objects, target: Objects, **options: Any) -> Correspondence | None:

@@ -32,11 +32,34 @@ def main(argv: Sequence[str] | None = None) -> int:
     return guarded(lambda: _run(_parser().parse_args(argv)))
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = Parser(prog="hfm transfer", description=__doc__)
+def add_pair_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", type=Path, metavar="SOURCE")
     parser.add_argument("target", type=Path, metavar="TARGET")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT")
+    for side in ("source", "target"):
+        parser.add_argument(f"--{side}-objects", nargs="+", metavar="NAME", help="default: every visible mesh")
+    parser.add_argument("--map", type=Path, metavar="FILE", help="use this map and do not match")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+
+
+def add_matching_arguments(parser: argparse.ArgumentParser) -> None:
+    add_match_options(parser)
+    parser.add_argument("--up", choices=UP_AXES, default="Z", help="the characters' up axis once they are in Blender")
+    parser.add_argument("--posed", action="store_true", help="match the posed shapes instead of the rest shapes")
+    parser.add_argument("--landmarks", type=Path, metavar="FILE", help="pairs of source and target vertices")
+
+
+def matching_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The options of a match; none where a map is given."""
+    if args.map:
+        return {}
+    landmarks = {"landmarks": read_landmarks(args.landmarks)} if args.landmarks else {}
+    return match_options(args) | {"up": args.up, "posed": args.posed} | landmarks
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = Parser(prog="hfm transfer", description=__doc__)
+    add_pair_arguments(parser)
     parser.add_argument(
         "--data",
         nargs="+",
@@ -45,10 +68,6 @@ def _parser() -> argparse.ArgumentParser:
         metavar="KIND",
         help=f"any of {', '.join(KINDS)} (default: all but TEXTURES)",
     )
-    for side in ("source", "target"):
-        parser.add_argument(f"--{side}-objects", nargs="+", metavar="NAME", help="default: every visible mesh")
-    parser.add_argument("--map", type=Path, metavar="FILE", help="use this map and do not match")
-    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
     group = parser.add_argument_group("transfer")
     for option in fields(Options):
         if isinstance(option.default, bool):
@@ -56,10 +75,7 @@ def _parser() -> argparse.ArgumentParser:
         else:
             form = {"nargs": "+", "metavar": "NAME"} if option.metadata.get("names") else {"type": type(option.default)}
         group.add_argument("--" + option.name.replace("_", "-"), help=option.metadata["tip"], **form)
-    add_match_options(parser)
-    parser.add_argument("--up", choices=UP_AXES, default="Z", help="the characters' up axis once they are in Blender")
-    parser.add_argument("--posed", action="store_true", help="match the posed shapes instead of the rest shapes")
-    parser.add_argument("--landmarks", type=Path, metavar="FILE", help="pairs of source and target vertices")
+    add_matching_arguments(parser)
     return parser
 
 
@@ -72,12 +88,10 @@ def _run(args: argparse.Namespace) -> None:
         name: value[0] if isinstance(value, list) and len(value) == 1 else value for name, value in options.items()
     }
     Options(**options)  # refuses a bad value before the files are read
-    if not args.map:
-        options |= match_options(args) | {"up": args.up, "posed": args.posed}
-        options |= {"landmarks": read_landmarks(args.landmarks)} if args.landmarks else {}
+    options |= matching_options(args)
     opened = files.open_file(args.target)
     target = files.character(opened, args.target_objects, args.target)
-    same_file = args.source.exists() and args.source.samefile(args.target) and args.source.suffix.lower() == ".blend"
+    same_file = files.is_open(args.source, args.target)
     brought = {} if same_file else files.add_file(args.source)
     source = files.character(opened if same_file else brought, args.source_objects, args.source)
     kinds = [kind for words in args.data for kind in words] if args.data else _usual_kinds(source)

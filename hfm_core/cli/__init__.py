@@ -14,6 +14,7 @@ from ..io.text import printable
 _COMMANDS = {
     "match": "match two mesh files and save the map",
     "transfer": "move UVs, weights, shape keys or a rig from one file to another (needs bpy)",
+    "refit": "fit the clothes of the character in one file to that in another (needs bpy)",
     "batch": "match one source to many targets",
     "evaluate": "score a method on meshes with a known answer",
     "train": "train a weight file (needs torch)",
@@ -71,10 +72,10 @@ def guarded(command: Callable[[], int | None]) -> int:
 
 
 def _dispatch(words: list[str]) -> int | None:
-    if words[:1] == ["transfer"]:
+    if words[:1] in (["transfer"], ["refit"]):
         from .transfer import pass_through
 
-        return pass_through(words[1:])
+        return pass_through(words[0], words[1:])
     parser = Parser(prog="hfm", description="Match meshes that differ in shape, pose and topology.")
     parser.add_argument("--version", action="version", version=f"hfm {_version()}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)

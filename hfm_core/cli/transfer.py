@@ -1,4 +1,4 @@
-"""`hfm transfer` is the add-on's own command. It runs in a child, so that this package never imports Blender."""
+"""`hfm transfer` and `hfm refit` are the add-on's commands. They run in a child: this package never imports Blender."""
 
 import os
 import subprocess
@@ -8,16 +8,18 @@ from pathlib import Path
 
 from ..errors import InputError
 
+_MODULES = {"transfer": "hybridfm_addon.convert", "refit": "hybridfm_addon.dress"}
 
-def pass_through(words: list[str]) -> int:
+
+def pass_through(command: str, words: list[str]) -> int:
     if find_spec("bpy") is None:
-        raise InputError("hfm transfer needs Blender as a Python module. Install it with: pip install bpy")
+        raise InputError(f"hfm {command} needs Blender as a Python module. Install it with: pip install bpy")
     environment = dict(os.environ)
     home = str(Path(__file__).parents[2])
     if Path(home, "pyproject.toml").is_file():  # a checkout, which the child would not find by itself
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, [home, environment.get("PYTHONPATH")]))
     # -P: a script that happens to lie among the user's meshes must not be imported.
-    with subprocess.Popen([sys.executable, "-P", "-m", "hybridfm_addon.convert", *words], env=environment) as child:
+    with subprocess.Popen([sys.executable, "-P", "-m", _MODULES[command], *words], env=environment) as child:
         try:
             code = child.wait()
         except KeyboardInterrupt:  # the child heard it too, and needs a moment to tidy up

@@ -37,6 +37,7 @@ TASKS = {
     "weights": ".transfer.weights:transfer_weights",
     "offset_frames": ".transfer.frames:offset_frames",
     "place_bones": ".transfer.joints:place_bones",
+    "refit": ".transfer.refit.fit:refit",
     "wrap": ".transfer.inverse:wrap",
 }
 

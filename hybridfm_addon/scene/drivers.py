@@ -7,6 +7,18 @@ import bpy
 _DRIVEN = ("objects", "meshes", "shape_keys", "armatures", "materials", "node_groups")
 
 
+def counterparts(
+    meshes: list[bpy.types.Object], mesh: bpy.types.Object, rigs: list[bpy.types.Object], rig: bpy.types.Object | None
+) -> dict[bpy.types.ID, bpy.types.ID]:
+    """Swaps from some mesh objects, their data and their keys to one other's, and from some rigs to another."""
+    swaps: dict[bpy.types.ID, bpy.types.ID] = {}
+    for old in meshes:
+        swaps |= {old: mesh, old.data: mesh.data, old.data.shape_keys: mesh.data.shape_keys}
+    for old in rigs:
+        swaps |= {old: rig, old.data: rig and rig.data}
+    return {old: new for old, new in swaps.items() if old and new}
+
+
 def retarget_drivers(swaps: dict[bpy.types.ID, bpy.types.ID], owners: Iterable[bpy.types.ID] | None = None) -> None:
     """`retarget` every driver of the owners, or of all local data."""
     if owners is None:

@@ -35,6 +35,11 @@ def open_file(path: Path) -> Shown:
     return {obj: obj.visible_get() for obj in bpy.context.scene.objects}
 
 
+def is_open(path: Path, opened: Path) -> bool:
+    """Whether `path` is the .blend that was opened, whose objects need no second copy."""
+    return path.suffix.lower() == ".blend" and path.exists() and path.samefile(opened)
+
+
 def add_file(path: Path) -> Shown:
     """Add a file's objects to the scene."""
     before, suffix, name = set(bpy.data.objects), path.suffix.lower(), str(path.resolve())

@@ -17,6 +17,7 @@ from . import (
     panels,
     preferences,
     properties,
+    refit,
     running,
     status,
     transfer_panels,
@@ -28,6 +29,7 @@ CLASSES = (
     *properties.CLASSES,
     *running.CLASSES,
     *operators.CLASSES,
+    *refit.CLASSES,
     *choosing.CLASSES,
     *landmarks.CLASSES,
     *viewing.CLASSES,
@@ -42,6 +44,7 @@ CLASSES = (
     transfer_panels.HYBRIDFM_PT_transfer,
     transfer_panels.HYBRIDFM_PT_options,
     transfer_panels.HYBRIDFM_PT_wrap,
+    refit.HYBRIDFM_PT_refit,
     panels.HYBRIDFM_PT_regions,
     panels.HYBRIDFM_PT_advanced,
 )
@@ -77,6 +80,7 @@ def register() -> None:
     for cls in CLASSES:
         bpy.utils.register_class(cls)
     bpy.types.Scene.hybridfm = bpy.props.PointerProperty(type=properties.HybridFMSettings)
+    bpy.types.Scene.hybridfm_refit = bpy.props.PointerProperty(type=refit.HybridFMRefitSettings)
     bpy.types.WindowManager.hybridfm_function = viewing.function_property()
     for handlers, handler in _HANDLERS:
         handlers.append(handler)
@@ -98,6 +102,6 @@ def unregister() -> None:
     for handlers, handler in _HANDLERS:
         if handler in handlers:
             handlers.remove(handler)
-    del bpy.types.Scene.hybridfm, bpy.types.WindowManager.hybridfm_function
+    del bpy.types.Scene.hybridfm, bpy.types.Scene.hybridfm_refit, bpy.types.WindowManager.hybridfm_function
     for cls in reversed(CLASSES):
         bpy.utils.unregister_class(cls)

@@ -35,17 +35,6 @@ def _match_each(pair: Pair, options: dict[str, Any], again: bool) -> Generator[W
     return pair, done
 
 
-@contextmanager
-def _as_one_change(operator: Waiting, pair: Pair, needed: bool) -> Iterator[None]:
-    """Each step is all or nothing by itself. Several need a transaction around them."""
-    if not needed:
-        yield
-        return
-    with object_mode(), transaction(pair.receivers) as notes:
-        yield
-    operator.warn(notes)
-
-
 def _leave_edit_mode() -> None:
     """An undo step made in Edit Mode holds only the mesh that is being edited, so it could not take back the rest."""
     if bpy.context.mode.startswith("EDIT"):
@@ -53,11 +42,23 @@ def _leave_edit_mode() -> None:
         bpy.ops.ed.undo_push(message="Object Mode")
 
 
-def _names(objects: list[bpy.types.Object]) -> str:
+def quoted_names(objects: list[bpy.types.Object]) -> str:
     return f'"{objects[0].name}"' + (f" and {len(objects) - 1} more" if len(objects) > 1 else "")
 
 
-class HYBRIDFM_OT_match(OnPair, MatchOptions, Waiting):
+class _Matching(OnPair, MatchOptions, Waiting):
+    @contextmanager
+    def as_one_change(self, pair: Pair, needed: bool) -> Iterator[None]:
+        """Each step is all or nothing by itself. Several need a transaction around them."""
+        if not needed:
+            yield
+            return
+        with object_mode(), transaction(pair.receivers) as notes:
+            yield
+        self.warn(notes)
+
+
+class HYBRIDFM_OT_match(_Matching):
     """Find, for every point of the target, the same point on the source. The meshes need no aligning"""
 
     bl_idname = "hybridfm.match"
@@ -69,17 +70,17 @@ class HYBRIDFM_OT_match(OnPair, MatchOptions, Waiting):
         if in_window:
             _leave_edit_mode()
         pair, matches = yield from _match_each(pair, options, again=True)
-        with _as_one_change(self, pair, len(matches) > 1):
+        with self.as_one_change(pair, len(matches) > 1):
             maps = [matching.finish() for matching in matches]
         if in_window:
             put_in_panel(bpy.context, pair)
         for target, found in zip(pair.targets, maps, strict=True):
             self.warn(found.warnings)
             grade, sentence = preview.verdict(found.confidence)
-            self.report({"WARNING" if grade == "POOR" else "INFO"}, f"{_names(target)}: {sentence}")
+            self.report({"WARNING" if grade == "POOR" else "INFO"}, f"{quoted_names(target)}: {sentence}")
 
 
-class _UsingMap(OnPair, MatchOptions, Waiting):
+class UsingMap(_Matching):
     """An operator that matches first where no valid map is stored."""
 
     stage = ""
@@ -101,14 +102,14 @@ class _UsingMap(OnPair, MatchOptions, Waiting):
         marks = pair.marks()
         yield Pause(self.stage)
         pair = found_again(marks)
-        with _as_one_change(self, pair, bool(matches)):
+        with self.as_one_change(pair, bool(matches)):
             for matching in matches:
                 self.warn(matching.finish().warnings)
             self.apply(pair, **choices)
         put_in_panel(bpy.context, pair)
 
 
-class HYBRIDFM_OT_transfer(TransferOptions, _UsingMap):
+class HYBRIDFM_OT_transfer(TransferOptions, UsingMap):
     """Copy the chosen data from the source to the target, matching them first if need be"""
 
     bl_idname = "hybridfm.transfer"
@@ -127,14 +128,14 @@ class HYBRIDFM_OT_transfer(TransferOptions, _UsingMap):
         return {"data": set(settings.data), **transfer_options(settings)}
 
     def apply(self, pair: Pair, **options: Any) -> None:
-        with _cursor_progress() as progress:
+        with cursor_progress() as progress:
             notes = api.transfer(pair.source, pair.targets, progress=progress, **options)
         kinds = ", ".join(label for kind, (label, _) in KINDS.items() if kind in options["data"])
-        self.report({"INFO"}, f"Transferred to {_names(pair.receivers)}: {kinds}")
+        self.report({"INFO"}, f"Transferred to {quoted_names(pair.receivers)}: {kinds}")
         self.warn(notes)
 
 
-class HYBRIDFM_OT_wrap(MaskOptions, _UsingMap):
+class HYBRIDFM_OT_wrap(MaskOptions, UsingMap):
     """Make a mesh that has the source's topology and the target's shape, for retopology and morphs"""
 
     bl_idname = "hybridfm.wrap"
@@ -148,15 +149,15 @@ class HYBRIDFM_OT_wrap(MaskOptions, _UsingMap):
         return {name: getattr(settings, name) for name in ("as_shape_key", *MaskOptions.__annotations__)}
 
     def apply(self, pair: Pair, **options: Any) -> None:
-        with _cursor_progress() as progress:
+        with cursor_progress() as progress:
             made = [
                 obj for target in pair.targets for obj in api.wrap(pair.source, target, progress=progress, **options)
             ]
-        self.report({"INFO"}, f"{'Added a shape key to' if options['as_shape_key'] else 'Made'} {_names(made)}")
+        self.report({"INFO"}, f"{'Added a shape key to' if options['as_shape_key'] else 'Made'} {quoted_names(made)}")
 
 
 @contextmanager
-def _cursor_progress() -> Iterator[api.Progress]:
+def cursor_progress() -> Iterator[api.Progress]:
     """While Blender's own data is written nothing can be drawn, but the mouse cursor can count."""
     manager = bpy.context.window_manager
     manager.progress_begin(0, 100)

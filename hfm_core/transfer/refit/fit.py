@@ -1,0 +1,167 @@
+"""Refit: wrap the body, carry the garments with it, drape them, and part what collides."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import cKDTree
+
+from ...errors import InputError
+from ...settings import Progress, silent
+from ...surface.mesh import Mesh, area_vectors, centre_and_size, interpolate
+from ...surface.rigid import MIRROR, fitted_similarity
+from ...surface.weld import Welded, weld
+from ..dense import dot, lengths
+from ..frames import exact_affine
+from ..inverse import wrap
+from ..poisson import Membrane, sampling_matrix
+from ..records import Rows, SurfaceMap
+from ..solid import Solid
+from .binding import Binding, bind, skin_jacobians
+from .collisions import separated
+from .layers import find_layers
+from .plates import rigid_parts
+
+_STIFFNESS_LENGTH = 0.015  # tight cloth does not follow details of the skin, or wobbles of the map, smaller than this
+_OUTLIER = 0.02  # a goal that the cloth around it misses by this much counts a quarter: it is another limb's
+_REWEIGHTINGS = 3
+_LAYER_LENGTH = 0.005  # layers are tied together as firmly as two points of one cloth that are this far apart
+_WEIGHT_LENGTH = 0.005  # over which tight cloth blends the skin's weights; loose cloth blends them much farther
+_LEAST_WEIGHT = 0.01  # of a bone; smoothing leaves a trace of every bone everywhere
+_BONES_AT_ONCE = 16  # bounds memory
+_SIMILAR = 1.0001  # condition number of a map that only turns and scales, under which the clothes do just that
+_PINNED = 1e6  # weight of a goal that must be met
+
+
+class Fit(NamedTuple):
+    """For each of the garments' n vertices."""
+
+    positions: np.ndarray  # (n, 3)
+    jacobians: np.ndarray  # (n, 3, 3) take small offsets, such as a shape key's, along
+    weights: Rows  # the target's skin weights
+    height: np.ndarray  # (n,) over the source's skin, as a share of the root of its area
+    confidence: np.ndarray  # (n,) of the match under it
+    rotation: np.ndarray  # (3, 3) of the body as a whole
+
+
+def refit(mapping: SurfaceMap, garments: Mesh, rigid: np.ndarray, skin: Rows, progress: Progress = silent) -> Fit:
+    """Garments that the source wears, on the target, whose bones' weights are `skin`.
+
+    `rigid` is (n,): 1 where a vertex belongs to a rigid part, -1 where it is cloth, and 0 to judge by the shape.
+    """
+    if not np.isfinite(garments.vertices).all() or not lengths(area_vectors(garments)).any():
+        raise InputError("The clothes have no area, or a vertex that is not a number. Check their scale and vertices.")
+    progress(0.0, "Wrapping the body")
+    source, target, worn = weld(mapping.source), weld(mapping.target), weld(garments)
+    (origin, size), (target_origin, target_size) = centre_and_size(source.mesh), centre_and_size(target.mesh)
+    wrapped, confidence, rotation = wrap(mapping, mapping.confidence)
+    wrapped, confidence = (wrapped[_originals(source)] - target_origin) / target_size, confidence[_originals(source)]
+    other = Solid(Mesh((target.mesh.vertices - target_origin) / target_size, target.mesh.faces))
+    face, barycentric = other.surface.locate(wrapped)
+    normals = interpolate(other.normals, other.surface.mesh.faces[face], barycentric)
+    # From a left hand to a right one, the source and its glove are mirrored first.
+    mirrored = dot(area_vectors(Mesh(wrapped, source.mesh.faces)), normals[source.mesh.faces[:, 0]]).sum() < 0
+    scaling = (MIRROR if mirrored else np.eye(3)) / size
+    body, cloth = (
+        Mesh((mesh.vertices - origin) @ scaling, mesh.faces[:, ::-1].copy() if mirrored else mesh.faces)
+        for mesh in (source.mesh, worn.mesh)
+    )
+
+    progress(0.3, "Draping the clothes")
+    own = Solid(body)
+    binding = bind(cloth, own, wrapped, skin_jacobians(body, wrapped, normals), confidence)
+    layers, membrane = find_layers(cloth, binding), Membrane.of(cloth)
+    membrane = membrane.with_springs(layers.outer - layers.inner, membrane.mass[layers.vertex] / _LAYER_LENGTH**2)
+    positions, jacobians, hold = _draped(cloth, membrane, binding)
+    height = own.signed_distance(cloth.vertices)[0]
+    plates = rigid_parts(cloth, membrane.mass, binding.outward, height, positions, rigid[_originals(worn)])
+    if (affine := exact_affine(mapping)) is not None and np.linalg.cond(affine[:3, :3]) < _SIMILAR:
+        linear = affine[:3, :3] @ np.linalg.inv(scaling) / target_size
+        positions, jacobians = cloth.vertices @ linear.T, np.tile(linear, (len(positions), 1, 1))
+    else:
+        positions = _with_plates(cloth, membrane, hold, positions, plates)
+        positions = separated(
+            cloth,
+            positions,
+            (own, other),
+            membrane,
+            layers,
+            plates,
+            lambda done: progress(0.5 + 0.4 * done, "Clearing the skin"),
+        )
+        for rows in plates:
+            placed = fitted_similarity(cloth.vertices[rows], positions[rows])
+            jacobians[rows] = placed.scale * placed.rotation
+
+    progress(0.9, "Weighting the clothes")
+    face, barycentric = other.surface.locate(binding.anchor + positions - binding.goal)
+    under = sampling_matrix(_originals(target)[other.surface.mesh.faces[face]], barycentric, len(mapping.face))
+    weights = _skin_weights(under, skin, membrane, hold, plates)
+
+    vertex = worn.vertex.copy()
+    vertex[vertex < 0] = cKDTree(worn.mesh.vertices).query(garments.vertices[vertex < 0])[1]
+    jacobians, weights = target_size * jacobians[vertex] @ scaling, weights[vertex].tocoo()
+    positions = target_origin + target_size * positions[vertex]
+    positions += np.einsum("nij,nj->ni", jacobians, garments.vertices - worn.mesh.vertices[vertex])
+    return Fit(
+        positions,
+        jacobians,
+        Rows(weights.row, weights.col, weights.data),
+        height[vertex],
+        (under @ mapping.confidence)[vertex],
+        rotation,
+    )
+
+
+def _originals(welded: Welded) -> np.ndarray:
+    """An original vertex for each welded one."""
+    used = np.flatnonzero(welded.vertex >= 0)
+    return used[np.unique(welded.vertex[used], return_index=True)[1]]
+
+
+def _draped(cloth: Mesh, membrane: Membrane, binding: Binding) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Positions whose edges follow smooth Jacobians, so that folds survive; those Jacobians; and the final hold.
+
+    Loose cloth is hardly held, so it takes its Jacobians and its place from the tight cloth that it hangs from.
+    """
+    hold = binding.hold
+    for _ in range(_REWEIGHTINGS):
+        solve = membrane.solver(hold, _STIFFNESS_LENGTH)
+        jacobians = solve(binding.jacobian)
+        positions = solve(binding.goal, membrane.edge_vectors(cloth.vertices, jacobians))
+        hold = binding.hold / (1 + (lengths(positions - binding.goal) / _OUTLIER) ** 2) ** 2
+    return positions, jacobians, hold
+
+
+def _with_plates(
+    cloth: Mesh, membrane: Membrane, hold: np.ndarray, positions: np.ndarray, plates: list[np.ndarray]
+) -> np.ndarray:
+    """The positions with each rigid part back in its own shape, and any cloth that is joined to it eased along."""
+    change, pinned = np.zeros_like(positions), np.zeros(len(positions), bool)
+    for rows in plates:
+        points = cloth.vertices[rows]
+        change[rows], pinned[rows] = (
+            fitted_similarity(points, positions[rows], membrane.mass[rows])(points) - positions[rows],
+            True,
+        )
+    if not pinned.any():
+        return positions
+    eased = Membrane.of(cloth).solver(np.where(pinned, _PINNED, hold), _STIFFNESS_LENGTH)(change)
+    return positions + np.where(pinned[:, None], change, eased)
+
+
+def _skin_weights(
+    under: sparse.csr_matrix, skin: Rows, membrane: Membrane, hold: np.ndarray, plates: list[np.ndarray]
+) -> sparse.csr_matrix:
+    """(n, g) the weights of the skin `under` tight cloth, filled in over loose cloth, and even on each rigid part."""
+    shape = under.shape[1], int(skin.column.max(initial=0)) + 1
+    pulled = (under @ sparse.csr_matrix((skin.value, (skin.row, skin.column)), shape=shape)).tocsc()
+    solve, blocks = membrane.solver(hold**2, _WEIGHT_LENGTH), []
+    for start in range(0, shape[1], _BONES_AT_ONCE):
+        block = solve(pulled[:, start : start + _BONES_AT_ONCE].toarray())
+        for rows in plates:
+            block[rows] = np.average(block[rows], axis=0, weights=membrane.mass[rows])
+        blocks.append(sparse.csr_matrix(np.where(block > _LEAST_WEIGHT, block, 0)))
+    weights = sparse.hstack(blocks).tocsr()
+    weights.data /= np.repeat(weights @ np.ones(shape[1]), np.diff(weights.indptr))
+    return weights

@@ -1,0 +1,80 @@
+"""Which cloth lies over which, as the source wears it."""
+
+from typing import NamedTuple
+
+import igl
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ...surface.mesh import Mesh, area_vectors, interpolate, unit
+from ..dense import dot, lengths
+from ..poisson import sampling_matrix
+from .binding import Binding
+
+_REACH = 0.04  # layers that are farther apart do not touch one another
+_LEAVE = 1e-5  # a ray starts this far from its vertex, clear of that vertex's own faces
+_SAME_LIMB = 0.5  # cosine between the skin's normals under two layers; a sleeve beside the ribs is not over the shirt
+_GRAZING = 0.3  # cosine below which a face stands on edge to the skin, and is no layer
+
+
+class Layers(NamedTuple):
+    """k pairs of points on the garments, one straight above the other."""
+
+    inner: sparse.csr_matrix  # (k, n) takes the vertices to the points
+    outer: sparse.csr_matrix
+    vertex: np.ndarray  # (k,) one point of each pair is this vertex
+    gap: np.ndarray  # (k,) between them on the source
+    upward: np.ndarray  # (k, 3) the direction away from the target's skin
+
+    def ordered(self, plates: list[np.ndarray]) -> np.ndarray:
+        """(k,) False where an order leads in a circle, as where two sheets cross, and no push could ever meet it.
+
+        A rigid part moves as one. Where it is sunk into cloth, it is taken to lie over that.
+        """
+        count = self.inner.shape[1]
+        node, rigid = np.arange(count, dtype=np.int64), np.zeros(count)
+        for rows in plates:
+            node[rows], rigid[rows] = rows[0], 1
+        merge = sampling_matrix(node[:, None], np.ones((count, 1)), count)
+        inner, outer = self.inner @ merge, self.outer @ merge
+        kept = np.flatnonzero(~(_in_circle(inner, outer) & (self.inner @ rigid > 0)))
+        return np.isin(np.arange(len(self.gap)), kept[~_in_circle(inner[kept], outer[kept])])
+
+
+def _in_circle(inner: sparse.csr_matrix, outer: sparse.csr_matrix) -> np.ndarray:
+    """(k,) whether each pair's two points touch one strongly connected component of the relation "lies under"."""
+    count, label = connected_components(inner.T @ outer, connection="strong")
+    merge = sampling_matrix(label[:, None], np.ones((len(label), 1)), count)
+    return (inner @ merge).multiply(outer @ merge) @ np.ones(count) > 0
+
+
+def find_layers(garments: Mesh, binding: Binding) -> Layers:
+    """From each vertex, the first face towards the skin and the first away from it."""
+    vertices, faces = (np.ascontiguousarray(array) for array in garments)
+    tree, count = igl.AABB(), len(vertices)
+    tree.init(vertices, faces)
+    vertex, upward = np.tile(np.arange(count, dtype=np.int64), 2), np.repeat([False, True], count)
+    rays = np.r_[-binding.outward, binding.outward]
+    face, distance, far = tree.intersect_ray_first(vertices, faces, vertices[vertex] + _LEAVE * rays, rays)
+    hit = np.flatnonzero((face >= 0) & (distance < _REACH))
+    vertex, upward, face, barycentric = (
+        vertex[hit],
+        upward[hit],
+        face[hit],
+        np.c_[1 - far[hit].sum(axis=1), far[hit]].clip(0, 1),
+    )
+
+    corners = faces[face]
+    facing = dot(unit(area_vectors(garments))[face], binding.outward[vertex])
+    outward, goal = (interpolate(values, corners, barycentric) for values in (binding.outward, binding.goal))
+    kept = (np.abs(facing) > _GRAZING) & (dot(outward, binding.outward[vertex]) > _SAME_LIMB)
+    kept &= (lengths(goal - binding.goal[vertex]) < 2 * _REACH) & (corners != vertex[:, None]).all(axis=1)
+    own = np.repeat(vertex[:, None], 3, axis=1)
+    inner, outer = (
+        sampling_matrix(np.where(side[:, None], own, corners)[kept], barycentric[kept], count)
+        for side in (upward, ~upward)
+    )
+    vertex = vertex[kept]
+    away = unit(np.einsum("kij,kj->ki", binding.jacobian[vertex], binding.outward[vertex]))
+    return Layers(inner, outer, vertex, distance[hit][kept], away)

@@ -1,0 +1,69 @@
+"""The parts of an outfit that keep their shape: buckles, buttons and plates."""
+
+import numpy as np
+
+from ...surface.closest import Surface
+from ...surface.mesh import Mesh, edge_table, sum_rows
+from ...surface.rigid import fitted_similarity
+from ...surface.weld import components
+from ..dense import lengths
+
+_TRINKET = 0.07  # diameter of a loose part that is always rigid, about 9 cm
+_LARGEST_PLATE = 0.45  # diameter: a breastplate, but not a cape
+_ONE_SIDED = 0.6  # length of the mean normal of the skin under a plate. A half cylinder has 0.64, a belt or a boot 0
+_BENT = 0.1  # of its diameter: a part whose vertices miss their similarity by this on average lies across a joint
+_SLENDER = 0.3  # width over length. An open sheet that is narrower is a strap or a card of hair, and bends
+_SEWN = 0.002  # a border this near to other cloth, or to the skin, is sewn or stuck to it
+_SEWN_SHARE = 0.3  # of a border
+
+
+def rigid_parts(
+    garments: Mesh, mass: np.ndarray, outward: np.ndarray, height: np.ndarray, draped: np.ndarray, choice: np.ndarray
+) -> list[np.ndarray]:
+    """The vertices of each rigid part.
+
+    Per vertex: the source's skin normal and the `height` over it, where it lands as cloth, and the user's `choice`,
+    which is 1 for rigid, -1 for cloth and 0 to be judged by its shape.
+    """
+    edges, face_edges = edge_table(garments.faces)
+    border = np.zeros(len(mass), bool)
+    border[edges[np.bincount(face_edges.ravel()) == 1]] = True
+    part = components(len(mass), *edges.T)
+    chosen = components(len(mass), *edges[(choice[edges] > 0).all(axis=1)].T)
+    found = [rows for rows in _groups(chosen, choice > 0) if len(rows) > 2]
+    one_sided = lengths(sum_rows(part, mass[:, None] * outward, part.max() + 1)) > _ONE_SIDED * np.bincount(part, mass)
+    corners = garments.vertices[garments.faces]
+    low, high = corners.min(axis=1) - _SEWN, corners.max(axis=1) + _SEWN
+
+    def is_cloth(rows: np.ndarray) -> bool:
+        """Whether a part is an open sheet that is slender, or sewn on."""
+        rim = rows[border[rows]]
+        if not len(rim):
+            return False
+        _, width, length = np.linalg.eigvalsh(np.cov(garments.vertices[rows].T, aweights=mass[rows]))
+        if width < _SLENDER**2 * length:
+            return True
+        points, gaps = garments.vertices[rim], np.abs(height[rim])
+        near = np.flatnonzero((low < points.max(axis=0)).all(axis=1) & (high > points.min(axis=0)).all(axis=1))
+        if len(near := near[part[garments.faces[near, 0]] != part[rows[0]]]):
+            gaps = np.minimum(gaps, Surface(Mesh(garments.vertices, garments.faces[near])).closest(points)[0])
+        return bool(np.mean(gaps < _SEWN) > _SEWN_SHARE)
+
+    for rows in _groups(part, np.bincount(part, choice != 0)[part] == 0):
+        points = garments.vertices[rows]
+        diameter = 2 * lengths(points - (points.min(axis=0) + points.max(axis=0)) / 2).max()
+        if diameter < _TRINKET:
+            found.append(rows)
+        elif diameter < _LARGEST_PLATE and one_sided[part[rows[0]]]:
+            placed = fitted_similarity(points, draped[rows], mass[rows])
+            miss = np.average(lengths(placed(points) - draped[rows]), weights=mass[rows])
+            if miss < _BENT * diameter * placed.scale and not is_cloth(rows):
+                found.append(rows)
+    return found
+
+
+def _groups(label: np.ndarray, among: np.ndarray) -> list[np.ndarray]:
+    """The rows that share each label, `among` some."""
+    rows = np.flatnonzero(among)
+    rows = rows[np.argsort(label[rows], kind="stable")]
+    return np.split(rows, np.flatnonzero(np.diff(label[rows])) + 1) if len(rows) else []

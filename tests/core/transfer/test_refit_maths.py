@@ -1,0 +1,118 @@
+"""Garments on generated bodies whose true map is known."""
+
+import igl
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+from shapes import box, dancer, grid, person, together
+
+from hfm_core.surface.closest import Surface
+from hfm_core.surface.mesh import Mesh, edge_table, submesh, vertex_normals
+from hfm_core.transfer.records import Rows, SurfaceMap
+from hfm_core.transfer.refit.fit import refit
+
+NO_RIG = Rows(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
+
+
+def fitted(source, vertices, *garments, skin=NO_RIG, faces=None):
+    """The fit on the source's own topology at other `vertices`, and each garment's positions."""
+    target = Mesh(vertices, source.faces if faces is None else faces)
+    mapping = SurfaceMap(source, target, *Surface(source).locate(source.vertices), np.ones(len(vertices)))
+    outfit = together(*garments)
+    fit = refit(mapping, outfit, np.zeros(len(outfit.vertices)), skin)
+    return fit, np.split(fit.positions, np.cumsum([len(garment.vertices) for garment in garments])[:-1])
+
+
+def column(radius, low=0.0, high=2.0, rows=40, columns=30, x=0.0):
+    """`radius` is a number, or a function of angle and height."""
+
+    def place(u, v):
+        angle, z = 2 * np.pi * u, low + (high - low) * v
+        reach = radius(angle, z) if callable(radius) else radius
+        return x + reach * np.cos(angle), reach * np.sin(angle), z
+
+    return grid(place, rows, columns, wrap_rows=True)
+
+
+def radii(points):
+    return np.linalg.norm(points[:, :2], axis=1)
+
+
+def edge_ratios(mesh, points):
+    start, end = edge_table(mesh.faces)[0].T
+    return np.linalg.norm(points[start] - points[end], axis=1) / np.linalg.norm(
+        mesh.vertices[start] - mesh.vertices[end], axis=1
+    )
+
+
+def test_a_suit_keeps_its_distance_on_another_build_and_pose():
+    body, other = person().mesh, dancer()
+    worn = (body.vertices[:, 2] > 0.2) & (body.vertices[:, 2] < 1.45) & (np.abs(body.vertices[:, 0]) < 0.6)
+    suit, rows = submesh(Mesh(body.vertices + 0.01 * vertex_normals(body), body.faces), worn[body.faces].all(axis=1))
+    _, (points,) = fitted(body, other.vertices, suit)
+    assert np.mean(igl.winding_number(*other, points) > 0.5) < 0.005
+    assert np.quantile(Surface(other).closest(points)[0] / 7, [0.1, 0.9]) == pytest.approx(0.01, abs=0.004)
+    assert np.quantile(np.linalg.norm(points - other.vertices[rows], axis=1) / 7, 0.95) < 0.025
+
+
+def test_pleats_survive_a_map_that_wobbles():
+    body, pleated = column(0.3), column(lambda angle, z: 0.34 + 0.015 * np.cos(20 * angle), 0.5, 1.5, rows=160)
+    slid = np.random.default_rng(0).normal(0, 0.01, len(body.vertices))
+    _, (points,) = fitted(body, body.vertices * [1.5, 1.5, 1] + np.outer(slid, [0, 0, 1]), pleated)
+    assert radii(points) - 0.45 == pytest.approx(radii(pleated.vertices) - 0.3, abs=0.008)
+    assert points[:, 2] == pytest.approx(pleated.vertices[:, 2], abs=0.015)
+
+
+def test_coarse_layers_clear_a_bump_in_their_order():
+    body = column(0.3, rows=60, columns=60)
+    bumpy = column(
+        lambda a, z: 0.3 + 0.06 * np.exp(-((a - 3) ** 2) / 0.03 - (z - 1.03) ** 2 / 0.003), rows=60, columns=60
+    )
+    shirt, coat = column(0.31, 0.5, 1.5, 24, 9), column(0.322, 0.4, 1.6, 19, 8)
+    _, points = fitted(body, bumpy.vertices, shirt, coat)
+    for under, over in [(bumpy.vertices, Mesh(points[0], shirt.faces)), (points[0], Mesh(points[1], coat.faces))]:
+        under = under[np.abs(under[:, 2] - 1) < 0.4]
+        assert Surface(over).blocks(under, under * [1, 1, 0]).all()
+
+
+def test_layers_that_cross_and_a_sunken_buckle_stay_where_they_are():
+    body = column(0.3)
+    wavy, plain = column(lambda a, z: 0.33 + 0.01 * np.sin(5 * a + 9 * z), 0.5, 1.5), column(0.33, 0.5, 1.5, 23, 11)
+    _, points = fitted(body, body.vertices * [1.4, 0.9, 1], wavy, plain, box((0.33, 0, 1), (0.015, 0.04, 0.04)))
+    assert radii(np.concatenate(points) / [1.4, 0.9, 1]) == pytest.approx(0.33, abs=0.03)
+
+
+def test_a_skirt_spans_legs_that_part_and_is_weighted_to_both():
+    legs = together(column(0.08, 0, 1, x=0.12), column(0.08, 0, 1, x=-0.12))
+    skirt, right = column(0.23, 0.3, 0.9, rows=60), legs.vertices[:, 0] > 0
+    apart = legs.vertices + np.outer(np.where(right, 0.15, -0.15) * (1 - legs.vertices[:, 2]), [1, 0, 0])
+    skin = Rows(np.arange(len(right)), right.astype(int), np.ones(len(right)))
+    fit, (points,) = fitted(legs, apart, skirt, skin=skin)
+    middle = np.abs(skirt.vertices[:, 0]) < 0.04
+    assert np.abs(points[middle, 1]) == pytest.approx(0.23, abs=0.02)
+    assert edge_ratios(skirt, points).max() < 2
+    share = np.bincount(fit.weights.row, fit.weights.value * fit.weights.column)
+    assert share[middle] == pytest.approx(0.5, abs=0.2)
+    assert share[skirt.vertices[:, 0] > 0.22].min() > 0.9
+
+
+@settings(max_examples=4)
+@given(st.floats(0.7, 1.8), st.floats(0.7, 1.4), st.floats(0, 6))
+def test_a_plate_keeps_its_shape_outside_the_skin_while_a_belt_stretches(width, height, angle):
+    body, belt = column(0.3), column(0.31, 0.4, 0.5, columns=3)
+    plate = grid(lambda u, v: (0.33 * np.cos(u - 0.5), 0.33 * np.sin(u - 0.5), 1 + 0.3 * v), 8, 8)
+    turn = Rotation.from_rotvec([0, 0.2 * angle, angle])
+    _, points = fitted(body, turn.apply(body.vertices * [width, width, height]), plate, belt)
+    ratios, (plate_points, belt_points) = edge_ratios(plate, points[0]), map(turn.inv().apply, points)
+    assert ratios == pytest.approx(ratios[0], rel=1e-6)
+    assert radii(plate_points).min() > 0.3 * width
+    assert radii(belt_points) - 0.3 * width == pytest.approx(0.01, abs=0.006)
+
+
+def test_a_mirror_image_gets_a_mirrored_garment():
+    body, cuff = column(lambda a, z: 0.3 + 0.03 * np.sin(a + z)), column(0.36, 0.5, 1)
+    fit, (points,) = fitted(body, body.vertices * [-1, 1, 1.05], cuff, faces=body.faces[:, ::-1].copy())
+    assert points == pytest.approx(cuff.vertices * [-1, 1, 1.05], abs=0.01)
+    assert (np.linalg.det(fit.jacobians) < 0).all()
