@@ -4,9 +4,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
-from ..surface.closest import Surface, surface_samples
+from ..surface.closest import Surface
 from ..surface.hierarchy import MeshHierarchy
-from ..surface.mesh import Mesh, area_vectors, interpolate, unit
+from ..surface.mesh import Mesh, area_vectors, interpolate, surface_samples, unit
 from ..surface.rigid import Similarity, fitted_similarity
 from .lift import FineMap, closest
 

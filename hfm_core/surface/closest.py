@@ -4,7 +4,8 @@ import igl
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .mesh import Mesh, face_areas
+from .mesh import Mesh
+from .mesh import surface_samples as surface_samples
 
 _TRIES = 5  # faces with the nearest centres that are tried for a point: about those around one vertex
 _TREE_SLACK = 0.2  # share by which those centres may be farther than the nearest, for a faster search
@@ -83,12 +84,3 @@ def closest_in_triangles(points: np.ndarray, triangles: np.ndarray) -> tuple[np.
     squared = pp - 2 * (s * pb + t * pc) + s * s * bb + 2 * s * t * bc + t * t * cc
     best = squared.argmin(axis=0), np.arange(len(points))
     return np.stack([1 - s[best] - t[best], s[best], t[best]], axis=1).clip(0, 1), np.maximum(squared[best], 0)
-
-
-def surface_samples(mesh: Mesh, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """(count,) faces and (count, 3) barycentric coordinates spread evenly by area, the same on every call."""
-    total = np.cumsum(face_areas(mesh))
-    face = np.searchsorted(total, (np.arange(count) + 0.5) / count * total[-1])
-    s, t = np.modf(np.outer([0.7548776662, 0.5698402910], np.arange(1, count + 1)))[0]  # a low-discrepancy sequence
-    s, t = np.where(s + t > 1, [1 - s, 1 - t], [s, t])
-    return face, np.stack([1 - s - t, s, t], axis=1)

@@ -84,3 +84,12 @@ def normalised(mesh: Mesh) -> Mesh:
     """The mesh centred and scaled to unit area."""
     centre, size = centre_and_size(mesh)
     return Mesh((mesh.vertices - centre) / size, mesh.faces)
+
+
+def surface_samples(mesh: Mesh, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """(count,) faces and (count, 3) barycentric coordinates spread evenly by area, the same on every call."""
+    total = np.cumsum(face_areas(mesh))
+    face = np.searchsorted(total, (np.arange(count) + 0.5) / count * total[-1])
+    s, t = np.modf(np.outer([0.7548776662, 0.5698402910], np.arange(1, count + 1)))[0]  # a low-discrepancy sequence
+    s, t = np.where(s + t > 1, [1 - s, 1 - t], [s, t])
+    return face, np.stack([1 - s - t, s, t], axis=1)

@@ -1,14 +1,17 @@
-"""The planes in which a welded mesh is mirror-symmetric, vertex for vertex."""
+"""The planes in which a welded mesh is mirror-symmetric vertex for vertex, and each vertex's partner."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .mesh import Mesh, centre_and_size
+from .mesh import Mesh, centre_and_size, unit
+from .symmetry import symmetry_planes
 
-_SAME_POINT = 2e-4  # of the root of the area
+_SAME_POINT = 2e-4  # of the root of the area: the rounding of an exporter
 _MOST_VERTICES = 0.95  # must have a mirror image; a buckle on one side does not spoil the rest
+_PROBES = 200  # vertices that a plane is fitted to and tested on
+_ROUNDS = 3  # of pairing those with their images; the shape's plane is off by less than an edge
 
 
 class Mirror(NamedTuple):
@@ -28,18 +31,18 @@ def mirror_partners(points: np.ndarray, mirror: Mirror, tolerance: float) -> np.
 
 
 def mirrors_of(mesh: Mesh) -> list[Mirror]:
-    """A plane of symmetry is normal to a principal axis; where those are ambiguous, artists use X or Y."""
+    """Those of the shape's planes of symmetry that its vertices share."""
     points, tolerance = mesh.vertices, _SAME_POINT * centre_and_size(mesh)[1]
-    tree, some = cKDTree(points, balanced_tree=False), points[:: max(len(points) // 200, 1)]
-    box_middle = (points.min(axis=0) + points.max(axis=0)) / 2
-    planes = [(axis, axis @ box_middle) for axis in np.eye(3)[:2]]
-    planes += [(axis, axis @ points.mean(axis=0)) for axis in np.linalg.eigh(np.cov(points.T))[1].T]
-    found: list[Mirror] = []
-    for normal, offset in planes:
-        mirror = Mirror(normal, offset, np.empty(0))
-        flat = np.ptp(some @ normal) <= tolerance
-        if flat or any(abs(other.normal @ normal) > 0.999 for other in found):
-            continue
-        if np.isfinite(tree.query(mirror.reflect(some), distance_upper_bound=tolerance)[0]).mean() >= _MOST_VERTICES:
+    tree, some = cKDTree(points, balanced_tree=False), points[:: max(len(points) // _PROBES, 1)]
+    found = []
+    for plane in symmetry_planes(mesh):
+        mirror = Mirror(plane.normal, plane.offset, np.empty(0))
+        for _ in range(_ROUNDS):
+            gaps, partner = tree.query(mirror.reflect(some))
+            good = gaps <= np.median(gaps) + tolerance
+            one, other = some[good], points[partner[good]]
+            normal = unit((one - other).T @ ((one - other) @ mirror.normal) + tolerance**2 * mirror.normal)
+            mirror = mirror._replace(normal=normal, offset=float(np.median((one + other) @ normal) / 2))
+        if np.mean(tree.query(mirror.reflect(some))[0] <= tolerance) >= _MOST_VERTICES:
             found.append(mirror._replace(partner=mirror_partners(points, mirror, tolerance)))
     return found

@@ -5,8 +5,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from .closest import Surface, surface_samples
-from .mesh import Mesh, face_areas, interpolate
+from .closest import Surface
+from .mesh import Mesh, face_areas, interpolate, surface_samples
 
 _LEVEL = 0.55  # cells. Above a half, so that no sheet slips between two grid points.
 _MOST_CELLS = 3e6  # bounds the grid's memory to about 100 MB

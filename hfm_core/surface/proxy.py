@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .closest import Surface, surface_samples
-from .mesh import Mesh, area_vectors, face_areas, interpolate, submesh, unit
+from .closest import Surface
+from .mesh import Mesh, area_vectors, face_areas, interpolate, submesh, surface_samples, unit
 from .outer_hull import outer_hull
 from .remesh import clustered, decimated, fill_holes, manifold, relaxed, split_long_edges
 from .weld import Welded

@@ -12,7 +12,7 @@ import numpy as np
 
 from hfm_core import InputError
 from hfm_core.surface.mesh import Mesh
-from hfm_core.surface.opposite import opposite_vertex
+from hfm_core.surface.symmetry import opposite_vertex
 from hfm_core.transfer.plain import transformed
 
 from .arrays import rest_positions
