@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .errors import InputError
 from .io.storage import FilePath, read_arrays, write_arrays
 
+DOUBTFUL = 0.3  # the confidence under which a vertex is likely wrong, or has no counterpart
 _KIND, _VERSION = "map", 1
 
 

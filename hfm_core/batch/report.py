@@ -5,25 +5,24 @@ import io
 from pathlib import Path
 from typing import NamedTuple
 
-from ..correspondence import Correspondence
+from ..correspondence import DOUBTFUL, Correspondence
 from ..io.storage import atomic_write
 from ..io.text import printable
 
 REPORT_NAME = "report.csv"
-_DOUBTFUL = 0.5  # a vertex with less confidence is worth a look
 
 
 class Outcome(NamedTuple):
     target: Path
     status: str  # "matched", "kept" from an earlier run, or "failed"
     confidence: float | None = None  # the mean over the target's vertices
-    doubtful: float | None = None  # their share under `_DOUBTFUL`
+    doubtful: float | None = None  # their share under `DOUBTFUL`
     map_name: str = ""
     notes: str = ""
 
     @classmethod
     def success(cls, target: Path, status: str, path: Path, found: Correspondence) -> "Outcome":
-        confidence, doubtful = float(found.confidence.mean()), float((found.confidence < _DOUBTFUL).mean())
+        confidence, doubtful = float(found.confidence.mean()), float((found.confidence < DOUBTFUL).mean())
         return cls(target, status, confidence, doubtful, path.name, " ".join(found.warnings))
 
     @classmethod
