@@ -4,8 +4,8 @@ import igl
 import numpy as np
 from scipy import sparse
 
-from ..surface.closest import Surface, surface_samples
-from ..surface.mesh import Mesh, area_vectors, centre_and_size, face_areas, interpolate, unit
+from ..surface.closest import Surface
+from ..surface.mesh import Mesh, area_vectors, centre_and_size, face_areas, interpolate, surface_samples, unit
 from ..surface.mirrors import mirror_partners
 from ..surface.rigid import fitted_similarity
 from ..surface.weld import Welded, weld

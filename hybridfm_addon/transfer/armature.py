@@ -7,13 +7,13 @@ import numpy as np
 from mathutils import Matrix
 
 from hfm_core.transfer.combine import totals
+from hfm_core.transfer.options import Options
 
 from ..child import call
 from ..scene.character import Character
 from ..scene.drivers import retarget_drivers
 from ..scene.editing import edit_mode
 from ..scene.placement import world_matrix
-from .options import Options
 from .pair import MADE, Pair
 from .weights import character_weights, group_names, move_skin, rigs_of
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import bpy
 import numpy as np
 
+from hfm_core.transfer.options import Options, chosen_names
 from hfm_core.transfer.plain import mixed, point_values
 
 from ..child import call
 from ..scene.arrays import LAYOUTS, is_private, read_attribute, write_attribute
 from ..scene.character import Character, Part
 from .materials import source_polygons
-from .options import Options, chosen_names
 from .pair import Pair
 
 _COLOURS = ("FLOAT_COLOR", "BYTE_COLOR")

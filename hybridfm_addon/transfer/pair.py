@@ -10,6 +10,7 @@ from hfm_core import InputError
 from hfm_core.correspondence import Correspondence
 from hfm_core.settings import Progress, silent
 from hfm_core.surface.checks import checked_mesh
+from hfm_core.transfer.options import Options
 from hfm_core.transfer.plain import polygon_factor
 from hfm_core.transfer.records import SurfaceMap
 
@@ -17,7 +18,6 @@ from ..scene import stored
 from ..scene.arrays import group_weights, read
 from ..scene.character import Character, read_character
 from ..scene.matching import DEFAULTS, Matching, reusable_map
-from .options import Options
 
 MADE = "hfm_made"  # a custom property of the data that a transfer creates: the name that it was meant to have
 

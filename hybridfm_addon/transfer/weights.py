@@ -4,12 +4,12 @@ import bpy
 import numpy as np
 
 from hfm_core.transfer.combine import combined, is_skin, stacked, where
+from hfm_core.transfer.options import Options, chosen_names
 from hfm_core.transfer.records import Rows
 
 from ..child import call
 from ..scene.arrays import is_private, read_weights, write_weights
 from ..scene.character import Character, Part
-from .options import Options, chosen_names
 from .pair import Pair
 
 

@@ -16,8 +16,7 @@ from bpy.props import (
 )
 
 from hfm_core.surface.axes import UP_AXES
-
-from ..transfer.options import Options
+from hfm_core.transfer.options import Options
 
 KINDS = {
     "UV": ("UV Maps", "The source's UV layout, so that its textures fit the target"),

@@ -5,7 +5,8 @@ from dataclasses import fields
 
 import bpy
 
-from ..transfer.options import Options
+from hfm_core.transfer.options import Options
+
 from . import status
 from .pair import Meshes
 from .properties import KINDS
