@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from hfm_core.surface.mesh import Mesh, area_vectors, centre_and_size, face_areas, unit, vertex_areas
 from hfm_core.surface.proxy import hull_proxy
 from hfm_core.surface.remesh import neighbour_mean
-from hfm_core.training.generated.rig import Rig, X, Y, bone_frames, posed, stretched, turn, world_turns
+from hfm_core.training.generated.rig import LABEL_COLUMNS, Rig, X, Y, bone_frames, posed, stretched, turn, world_turns
 from hfm_core.training.generated.sculpt import pebble
 from hfm_core.training.generated.skeletons import skeleton
 
@@ -46,7 +46,7 @@ def puppet():
         vertices = (start + end) / 2 + vertices @ bone_frames(unit(end - start)[None])[0].T
         pieces.append(Mesh(vertices * [-1, 1, 1], faces[:, ::-1]) if name.endswith(".R") else Mesh(vertices, faces))
     weights = np.repeat(np.eye(len(bones)), len(pieces[0].vertices), axis=0)
-    return Rig(together(*pieces), weights, bones, np.zeros((len(weights), 7)))
+    return Rig(together(*pieces), weights, bones, np.zeros((len(weights), LABEL_COLUMNS)))
 
 
 @cache

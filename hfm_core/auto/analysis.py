@@ -44,8 +44,8 @@ class ShapeAnalysis:
     @cached_property
     def prediction(self) -> Prediction:
         def compute() -> dict[str, np.ndarray]:
-            rotation = self.predictor.facing(self.rotation_hint) if self.rotation is None else self.rotation
-            return asdict(self.predictor.read(rotation))
+            frame = self.predictor.predict_frame(self.rotation_hint) if self.rotation is None else (self.rotation, 0.0)
+            return asdict(self.predictor.predict(*frame))
 
         inputs = [*self.hierarchy.proxy, self.weights.parameters, self.rotation_hint, self.rotation, self.family]
         return Prediction(**cached("prediction", inputs, compute))

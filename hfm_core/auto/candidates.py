@@ -113,7 +113,7 @@ class RegistrationProblem:
         here, there = as_lengths(self.meshes, descriptors)
         here = self.warp.apply(here, there[self.landmarks[:, 1]]) if self.warp else here
         one, two = (
-            1 - _OUTLIER_DISCOUNT * shape.prediction.spare if self.same_family else 1.0
+            1 - _OUTLIER_DISCOUNT * shape.prediction.outlier_probability if self.same_family else 1.0
             for shape in (self.moving, self.fixed)
         )
         return FeatureMesh(self.meshes[0], here, one), FeatureMesh(self.meshes[1], there, two)
@@ -178,7 +178,7 @@ def candidates(problem: RegistrationProblem) -> Iterator[Registration]:
     yield problem.register((one, two), _FROM_ALIGNMENT, placed)
     if problem.same_family:
         return
-    features = problem.moving.predictor.read(upright @ rotation).features, problem.features[1]
+    features = problem.moving.predictor.predict(upright @ rotation).features, problem.features[1]
     yield problem.register(problem.with_descriptors(features))
     points = problem.zoomout(spectral_start(*meshes, problem.moving.laplace, problem.fixed.laplace), *_GROW)
     yield problem.register(problem.with_descriptors(map_descriptors(*meshes, points)))

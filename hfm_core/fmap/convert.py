@@ -54,12 +54,15 @@ def to_points(
 
 
 def from_pairs(source: HybridBasis, target: HybridBasis, source_vertices: Any, target_vertices: Any) -> FunctionalMap:
-    """The least-squares map through (p,) matching vertices, which must be many and spread over the whole surface."""
+    """The least-squares map through (p,) matching vertices, which must be many and spread over the whole surface.
+
+    It is fitted in the direction that `to_points` reads: it carries the source's embedding onto the target's.
+    """
     xp = array_namespace(source.mass)
     blocks = []
     for one, two in zip(source.blocks, target.blocks, strict=True):
         given, wanted = one.orthonormal[source_vertices], two.orthonormal[target_vertices]
         # The ridge is slight beside a Gram matrix of about p times the identity.
-        ridge = 1e-4 * len(wanted) * xp.eye(wanted.shape[1], dtype=wanted.dtype, device=device(wanted))
-        blocks.append(xp.linalg.inv(wanted.T @ wanted + ridge) @ (wanted.T @ given))
+        ridge = 1e-4 * len(given) * xp.eye(given.shape[1], dtype=given.dtype, device=device(given))
+        blocks.append(wanted.T @ given @ xp.linalg.inv(given.T @ given + ridge))
     return tuple(blocks)

@@ -12,6 +12,8 @@ from array_api_compat import array_namespace, is_torch_array
 
 from .inputs import Operators
 
+_HEADS = 4  # of attention
+
 
 @dataclass(frozen=True)
 class Architecture:
@@ -39,11 +41,15 @@ def forward(
         time = parameters[f"{name}.diffusion.diffusion_time"].clip(min=1e-8)
         spectrum = xp.exp(-operators.values[:, None] * time) * (operators.projection @ start)
         slopes = _gradient_features(architecture, parameters, f"{name}.gradient_features", operators, spectrum)
-        hidden = xp.concat([start, operators.functions @ spectrum, slopes], axis=1)
-        for layer in range(sum(key.startswith(f"{name}.mlp.") for key in parameters) // 2):
-            if layer:
-                hidden = hidden.relu() if is_torch_array(hidden) else np.maximum(hidden, 0)
-                hidden = dropout(hidden) if dropout else hidden
+        # The first layer reads (start, diffused, slopes). Its middle part acts in the spectrum, which has fewer rows.
+        weight, width = parameters[f"{name}.mlp.miniMLP_linear_000.weight"], start.shape[1]
+        hidden = _affine(parameters[f"{name}.mlp.miniMLP_linear_000.bias"], start, weight[:, :width].T)
+        hidden = _affine(hidden, operators.functions, spectrum @ weight[:, width : 2 * width].T)
+        hidden = _affine(hidden, slopes, weight[:, 2 * width :].T)
+        if f"{name}.attention.assign.weight" in parameters:
+            hidden = _affine(hidden, *_attention(parameters, f"{name}.attention", start, operators))
+        for layer in range(1, sum(key.startswith(f"{name}.mlp.") for key in parameters) // 2):
+            hidden = dropout(_relu(hidden)) if dropout else _relu(hidden)
             hidden = _linear(parameters, f"{name}.mlp.miniMLP_linear_{layer:03}", hidden)
         signal = signal + hidden
     return _linear(parameters, "last_linear", _layer_norm(signal) if architecture.layer_norm else signal)
@@ -71,9 +77,44 @@ def _gradient_features(
     return xp.tanh((along_x @ spectrum) * u + (along_y @ spectrum) * v)
 
 
+def _attention(parameters: Mapping[str, Any], name: str, signal: Any, operators: Operators) -> tuple[Any, Any]:
+    """Each vertex's (n, r) shares in r learned regions, and the (r, c) message that each region sends to its vertices.
+
+    Diffusion reaches only along the surface. The regions' means attend to each other, so that a hand hears of the
+    other hand, and a part that is fused to its neighbour can still be told by the whole.
+    """
+    shares = _softmax(_linear(parameters, f"{name}.assign", signal))
+    weights = shares * abs(operators.projection[0])[:, None]  # the first function is constant, so this is the mass
+    regions = _layer_norm(weights.T @ signal / (weights.sum(axis=0)[:, None] + 1e-6))
+    heads = _linear(parameters, f"{name}.heads", regions).reshape(len(regions), 3 * _HEADS, -1).swapaxes(0, 1)
+    query, key, value = heads[:_HEADS], heads[_HEADS : 2 * _HEADS], heads[2 * _HEADS :]
+    heard = _softmax(query @ key.swapaxes(1, 2) / query.shape[2] ** 0.5) @ value
+    regions = regions + _linear(parameters, f"{name}.merge", heard.swapaxes(0, 1).reshape(len(regions), -1))
+    return shares, _linear(parameters, f"{name}.message", _relu(_linear(parameters, f"{name}.hidden", regions)))
+
+
 def _linear(parameters: Mapping[str, Any], name: str, signal: Any) -> Any:
-    weight, bias = parameters[f"{name}.weight"], parameters[f"{name}.bias"]
-    return bias.addmm(signal, weight.T) if is_torch_array(signal) else signal @ weight.T + bias
+    return _affine(parameters[f"{name}.bias"], signal, parameters[f"{name}.weight"].T)
+
+
+def _affine(offset: Any, left: Any, right: Any) -> Any:
+    if is_torch_array(left):
+        return offset.addmm(left, right)
+    product = left @ right
+    product += offset
+    return product
+
+
+def _relu(signal: Any) -> Any:
+    return signal.relu() if is_torch_array(signal) else np.maximum(signal, 0)
+
+
+def _softmax(logits: Any) -> Any:
+    # The floor keeps the result clear of denormal numbers, which are very slow.
+    if is_torch_array(logits):
+        return (logits - logits.detach().amax(-1, keepdim=True)).clamp(min=-30).softmax(-1)
+    chances = np.exp(np.maximum(logits - logits.max(axis=-1, keepdims=True), -30))
+    return chances / chances.sum(axis=-1, keepdims=True)
 
 
 def _layer_norm(signal: Any) -> Any:
@@ -93,8 +134,12 @@ def initial_parameters(
     blocks: int = 4,
     layers: int = 3,
     slopes: int | None = None,
+    regions: int = 0,
 ) -> dict[str, np.ndarray]:
-    """Float32 parameters to start training from. Diffusion times start at their floor, as in the paper."""
+    """Float32 parameters to start training from. Diffusion times start at their floor, as in the paper.
+
+    `slopes` channels have gradient features. With `regions`, every second block has attention among that many.
+    """
     parameters, slopes = {}, slopes or width
 
     def uniform(fan_in: int, *shape: int) -> np.ndarray:
@@ -111,5 +156,11 @@ def initial_parameters(
             parameters[f"blocks.{block}.gradient_features.{part}"] = uniform(width, slopes, width)
         for layer in range(layers):
             add_linear(f"blocks.{block}.mlp.miniMLP_linear_{layer:03}", width if layer else 2 * width + slopes, width)
+        if regions and block % 2 == 1:
+            sizes = {"assign": regions, "heads": 3 * width, "merge": width, "hidden": 2 * width}
+            for part, fan_out in sizes.items():
+                add_linear(f"blocks.{block}.attention.{part}", width, fan_out)
+            add_linear(f"blocks.{block}.attention.message", 2 * width, width)
+            parameters[f"blocks.{block}.attention.assign.weight"] *= 4  # so that the regions differ from the start
     add_linear("last_linear", width, outputs)
     return parameters

@@ -21,7 +21,7 @@ from .signals import as_published_animals, network_input
 from .weights import Weights
 
 # The built-in model's features have length 1. The paper's regulariser weights suit its own networks', of about this.
-_FEATURE_LENGTH = 60.0
+FEATURE_LENGTH = 60.0
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def features(
 ) -> Any:
     """(n, d) raw features. The parameters and the shape are on one device."""
     raw = forward(architecture, parameters, shape.inputs, shape.operators, dropout)
-    return _FEATURE_LENGTH * unit_rows(raw[:, FEATURES]) if architecture.inputs == "pose" else raw
+    return FEATURE_LENGTH * unit_rows(raw[:, FEATURES]) if architecture.inputs == "pose" else raw
 
 
 def pair_features(

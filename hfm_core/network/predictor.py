@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
-from scipy.special import softmax
+from scipy.special import expit, softmax
 
 from ..basis.laplace import LaplaceBasis
 from ..basis.stored import stored_laplace
@@ -15,15 +15,24 @@ from ..surface.mesh import Mesh, unit, vertex_normals
 from ..surface.rigid import MIRROR, nearest_rotations
 from .devices import Device, to_numpy
 from .diffusion_net import forward
-from .inputs import Operators, heat_signature, operators, pose_inputs, thinned
-from .outputs import FAMILIES, FAMILY, FEATURES, FRAME, OUTLIER, SHARPNESS
+from .inputs import Operators, operators, pose_inputs, shape_signature, thinned
+from .outputs import CLASSES, FAMILIES, FAMILY, FEATURES, FRAME, FRAME_IS_RIGHT, OUTLIER, SHARPNESS, UNNAMED
 from .weights import BUILT_IN, Weights, load_weights
 
 YAWS = Rotation.from_euler("z", [[0], [180], [90], [270]], degrees=True).as_matrix()
 _TIPS = Rotation.from_rotvec([[90, 0, 0], [-90, 0, 0], [0, 90, 0], [0, -90, 0], [180, 0, 0]], degrees=True).as_matrix()
-_GLANCE = 750  # vertices that the search for the facing looks at
-_VAGUE = 0.09  # the spread of a soft match on the template at which it counts half
-_SURE = 0.75
+
+# Lengths are in units of the root of the area.
+_SAMPLES = 640  # vertices that the search for the frame looks at: the fewest on which the network does as well
+_SAMPLE_NORMAL_WEIGHT = 0.012  # a length: both sides of a thin part get samples
+_HALF_FIT_STD = 0.09  # a length: the spread of a soft match on the template at which a vertex half fits
+_LEAST_FIT = 0.3  # under it, a shape is not of the family that it most resembles
+_SURE_FIT, _SURE_TIPPED_FIT = 0.75, 0.85  # a fit that ends the search; a shape that is not upright needs a better one
+_UPRIGHT_BONUS, _AS_PLACED_BONUS = 0.15, 0.045  # of fit, when no view is clear: the user's up, and the user's front
+_LEAN_BONUS = 0.1  # of fit, for each axis of a view that the network confirms
+_VOTE_SHARPNESS = 20  # per unit of fit: a view that fits better by 0.1 has seven times the vote
+_ALIKE_TRACE = 2.5  # 1 + 2 cos of about 40 degrees: less than half of the quarter turn between frames
+_FORCED = 2000  # added to the logit of a family that the caller names
 
 
 @cache
@@ -31,15 +40,21 @@ def built_in_weights() -> Weights:
     return load_weights(BUILT_IN)
 
 
+def alike(one: np.ndarray, other: np.ndarray) -> bool:
+    """Whether two rotations are nearer to each other than to a quarter turn from it."""
+    return bool(np.trace(one @ other.T) > _ALIKE_TRACE)
+
+
 @dataclass(frozen=True)
 class Prediction:
     """The network's view of a mesh that is turned by `rotation`."""
 
     rotation: np.ndarray  # `vertices @ rotation.T` stands the mesh along +Z, facing -Y
+    frame_probability: float | np.ndarray  # that this is how it stands, in the network's own opinion
     views: np.ndarray  # (2, n, d) unit features of the mesh and of its mirror image
-    spare: np.ndarray  # (n,) 0 to 1: belongs to a part that others of its family lack
+    outlier_probability: np.ndarray  # (n,) of belonging to a part that others of its family lack
     template_std: np.ndarray  # (n,) how widely its place on the family's template is spread, as a length
-    chances: np.ndarray  # of each family, then of a right hand
+    chances: np.ndarray  # of each of CLASSES
     fit: float | np.ndarray  # near 1 if every vertex has one clear place on the family's template
 
     @property
@@ -50,12 +65,19 @@ class Prediction:
     @property
     def family(self) -> str:
         """One of FAMILIES. Whatever the model cannot name is a creature."""
-        name = (*FAMILIES, "hand")[int(self.chances.argmax())]
-        return name if self.fit > 0.3 else "creature"
+        return CLASSES[int(self.chances.argmax())] if self.fit > _LEAST_FIT else "creature"
+
+    @property
+    def familiarity(self) -> float:
+        """0 for a shape that is unlike anything with a template, up to 1 for a typical member of a family."""
+        return float(self.fit * self.chance_of(self.family)) if self.family not in UNNAMED else 0.0
 
     @property
     def right_hand(self) -> bool:
         return self.family == "hand" and self.chances[-1] > self.chances[FAMILIES.index("hand")]
+
+    def chance_of(self, family: str) -> float:
+        return float(self.chances @ (np.array(CLASSES) == family))
 
 
 class Predictor:
@@ -65,39 +87,55 @@ class Predictor:
         self._mesh, self._normals = mesh, vertex_normals(mesh)
         self._weights, self._device, self._family = weights, device, family
         self._parameters = {name: device.put(array) for name, array in weights.parameters.items()}
-        count = weights.architecture.eigenpairs
-        self._heat = heat_signature(laplace.values[:count], laplace.functions[:, :count])
-        self.operators = operators(mesh, laplace.values[:count], laplace.functions[:, :count], laplace.mass)
+        values, functions = (part[..., : weights.architecture.eigenpairs] for part in laplace[:2])
+        self._signature = shape_signature(mesh, values, functions)
+        self.operators = operators(mesh, values, functions, laplace.mass)
 
     def inputs(self, rotation: np.ndarray) -> np.ndarray:
-        return pose_inputs(self._mesh.vertices @ rotation.T, self._normals @ rotation.T, self._heat)
+        inputs = pose_inputs(self._mesh.vertices @ rotation.T, self._normals @ rotation.T, self._signature)
+        return inputs[:, : self._weights.parameters["first_linear.weight"].shape[1]]
 
-    def read(self, rotation: np.ndarray) -> Prediction:
+    def predict(self, rotation: np.ndarray, frame_probability: float = 0.0) -> Prediction:
         outputs = np.array([self._outputs(turn, slice(None), self.operators) for turn in (rotation, MIRROR @ rotation)])
-        spare = 0.5 + np.tanh(outputs[..., OUTLIER].mean(axis=0) / 2) / 2
-        return Prediction(rotation, unit(outputs[..., FEATURES]), spare, *self._recognised(outputs[0]))
+        outliers = expit(outputs[..., OUTLIER].mean(axis=0))
+        return Prediction(rotation, frame_probability, unit(outputs[..., FEATURES]), outliers, *self._fit(outputs[0]))
 
-    def facing(self, guess: np.ndarray | None = None) -> np.ndarray:
-        """The rotation that stands the mesh up. It is sought about +Z first, or near a `guess`, and then everywhere."""
-        rows = farthest_points(np.c_[self._mesh.vertices, 0.012 * self._normals], _GLANCE)
+    def features_at(self, rotation: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """(k, d) unit features of some evenly spread vertices alone, which is several times faster than all."""
+        return unit(self._outputs(rotation, rows, thinned(self.operators, rows))[:, FEATURES])
+
+    def predict_frame(self, hint: np.ndarray | None = None) -> tuple[np.ndarray, float]:
+        """The rotation that stands the mesh up, and its probability.
+
+        It is sought about +Z first, or near a `hint`, and then everywhere. The network leans to the way that it is
+        shown a shape, so it is shown opposite views; the probability is their share that agree, each as far as it is
+        sure.
+        """
+        rows = farthest_points(np.c_[self._mesh.vertices, _SAMPLE_NORMAL_WEIGHT * self._normals], _SAMPLES)
         few, seen = thinned(self.operators, rows), []
 
-        def glance(rotation: np.ndarray, favour: float) -> tuple[np.ndarray, float]:
-            """The network's back and top in the mesh's own axes, longer the surer it is, and its fit."""
+        def look(rotation: np.ndarray, upright: bool) -> tuple[np.ndarray, float, float]:
+            """The network's back and top in the mesh's own axes, how sure it is of them, and its fit."""
             outputs = self._outputs(rotation, rows, few)
-            axes, fit = outputs[:, FRAME].mean(axis=0).reshape(2, 3), self._recognised(outputs)[2]
-            seen.append((fit + 0.1 * (axes[0, 1] + axes[1, 2]) + favour, rotation))
-            return axes @ rotation, fit
+            axes, fit = outputs[:, FRAME].mean(axis=0).reshape(2, 3), self._fit(outputs)[2]
+            bonus = upright * (_UPRIGHT_BONUS + _AS_PLACED_BONUS * alike(rotation, np.eye(3)))
+            seen.append((fit + _LEAN_BONUS * (axes[0, 1] + axes[1, 2]) + bonus, rotation))
+            return axes @ rotation, float(expit(outputs[:, FRAME_IS_RIGHT].mean())), fit
 
-        first = YAWS if guess is None else guess[None]
-        for starts, favour in [(first, 0.15), *((YAWS[:2] @ tip, 0.0) for tip in _TIPS)]:
-            # The network leans to the way that it is shown a shape. Opposite starts cancel that.
-            votes = [glance(start, favour * (1.3 if start[1, 1] > 0.9 else 1)) for start in starts]
-            axes, fit = glance(_frame(np.sum([axes * np.exp(20 * fit) for axes, fit in votes], axis=0)), favour)
-            if fit > (_SURE if favour else _SURE + 0.1):
-                return _frame(axes)
-        # Nothing is clear, so the way that the user placed it counts too.
-        return max(seen, key=lambda each: each[0])[1]
+        def support(frame: np.ndarray, votes: list[tuple[np.ndarray, float, float]]) -> float:
+            return float(np.mean([sure * alike(_frame(axes), frame) for axes, sure, _ in votes]))
+
+        upright_votes: list[tuple[np.ndarray, float, float]] = []
+        for starts in (YAWS if hint is None else hint[None], *(YAWS[:2] @ tip for tip in _TIPS)):
+            upright = not upright_votes
+            votes = [look(start, upright) for start in starts]
+            upright_votes = upright_votes or votes
+            mean = np.sum([axes * np.exp(_VOTE_SHARPNESS * fit) for axes, _, fit in votes], axis=0)
+            axes, sure, fit = look(_frame(mean), upright)
+            if fit > (_SURE_FIT if upright else _SURE_TIPPED_FIT):
+                return _frame(axes), sure * support(_frame(axes), votes)
+        best = max(seen, key=lambda each: each[0])[1]
+        return best, support(best, upright_votes)
 
     def _outputs(self, turn: np.ndarray, rows: Any, spectral: Operators) -> np.ndarray:
         # A mirror reverses the turn from the first tangent to the second.
@@ -106,16 +144,16 @@ class Predictor:
         inputs = self._device.put(self.inputs(turn)[rows])
         return to_numpy(forward(self._weights.architecture, self._parameters, inputs, on_device))
 
-    def _recognised(self, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """The template_std, the chances and the fit of a `Prediction`."""
-        logits = outputs[:, FAMILY].mean(axis=0) + 100 * (np.array([*FAMILIES, "hand"]) == self._family)
-        chances, family = softmax(logits), (*FAMILIES, "hand")[logits.argmax()]
+    def _fit(self, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        """The `template_std`, the `chances` and the `fit` of a `Prediction`."""
+        logits = outputs[:, FAMILY].mean(axis=0) + _FORCED * (np.array(CLASSES) == self._family)
+        chances, family = softmax(logits), CLASSES[logits.argmax()]
         if (places := self._weights.parameters.get(f"places.{family}")) is None:
             return np.zeros(len(outputs)), chances, 0.0
         table = np.c_[places[:, :3], np.square(places[:, :3]).sum(axis=1)]
         moments = on_template(unit(outputs[:, FEATURES]), self._weights.parameters[f"anchors.{family}"], table)
         variance = moments[:, 3] - np.square(moments[:, :3]).sum(axis=1)
-        fit = np.average(1 / (1 + (variance / _VAGUE**2) ** 2), weights=1.01 - (outputs[:, OUTLIER] > 0))
+        fit = np.average(1 / (1 + (variance / _HALF_FIT_STD**2) ** 2), weights=1.01 - (outputs[:, OUTLIER] > 0))
         return np.sqrt(variance.clip(0)), chances, float(fit)
 
 
@@ -128,8 +166,8 @@ def on_template(features: np.ndarray, anchors: np.ndarray, table: np.ndarray) ->
 
 def network_input(mesh: Mesh, weights: Weights) -> tuple[np.ndarray, Operators]:
     """What the network needs of a mesh of unit area, once that is stood up."""
-    reader = Predictor(mesh, stored_laplace(mesh, weights.architecture.eigenpairs), weights, Device())
-    return reader.inputs(reader.facing()), reader.operators
+    predictor = Predictor(mesh, stored_laplace(mesh, weights.architecture.eigenpairs), weights, Device())
+    return predictor.inputs(predictor.predict_frame()[0]), predictor.operators
 
 
 def _frame(axes: np.ndarray) -> np.ndarray:

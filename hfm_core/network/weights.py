@@ -11,10 +11,15 @@ from ..errors import InputError
 from ..io.storage import read_arrays, write_arrays
 from .diffusion_net import Architecture, forward
 from .inputs import POSE_INPUTS, Operators
-from .outputs import OUTPUTS
+from .outputs import FAMILY, FEATURES, FRAME, FRAME_IS_RIGHT, OUTLIER, OUTPUTS
 
 BUILT_IN = Path(__file__).with_name("built_in.npz")
-_KIND, _VERSION = "weights", 1
+_KIND, _VERSION = "weights", 2
+# Version 1 of a model like the built-in one had 61 outputs: features, frame, six classes and the outlier logit.
+_FIRST_CLASSES = [*range(FAMILY.start, FAMILY.start + 5), FAMILY.stop - 1]
+_FIRST_OUTPUTS = np.r_[16 : FEATURES.stop, FRAME, _FIRST_CLASSES, OUTLIER]
+_NEVER = -1000.0  # the logit of a class that a network does not know
+_USUALLY = 3.0  # the logit that a frame is right, for a network that has no opinion
 
 
 @dataclass(frozen=True)
@@ -34,22 +39,38 @@ def load_weights(path: str | PathLike[str]) -> Weights:
     arrays, meta = read_arrays(path, _KIND, _VERSION)
     try:
         parameters = {name: array.astype(np.float32) for name, array in arrays.items()}
+        if meta["architecture"].get("inputs") == "pose" and len(parameters["last_linear.bias"]) == len(_FIRST_OUTPUTS):
+            parameters = _from_version_1(parameters)
         weights = Weights(Architecture(**meta["architecture"]), parameters, meta["up"], dict(meta["provenance"]))
-    except (KeyError, TypeError, ValueError):
+    except (AttributeError, KeyError, TypeError, ValueError):
         raise InputError(f"The weight file {path} has a damaged header. Train or download it again.") from None
     return checked_weights(weights, path)
+
+
+def _from_version_1(parameters: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The same network with its outputs in today's columns. It has no body plan."""
+    moved = dict(parameters)
+    for name in ("last_linear.weight", "last_linear.bias"):
+        moved[name] = np.zeros((OUTPUTS, *parameters[name].shape[1:]), np.float32)
+        if name.endswith("bias"):
+            moved[name][FAMILY], moved[name][FRAME_IS_RIGHT] = _NEVER, _USUALLY
+        moved[name][_FIRST_OUTPUTS] = parameters[name]
+    for name in (name for name in parameters if name.startswith("anchors.")):
+        moved[name] = np.pad(parameters[name], ((0, 0), (_FIRST_OUTPUTS[0], 0)))
+    return moved
 
 
 def checked_weights(weights: Weights, path: str | PathLike[str]) -> Weights:
     """The weights, once they have run on a single vertex: that finds a missing or misshapen array."""
     one = np.ones((1, 1), np.float32)
     try:
-        width = {"wks": 128, "xyz": 3, "pose": POSE_INPUTS}[weights.architecture.inputs]
+        known = min(POSE_INPUTS, weights.parameters["first_linear.weight"].shape[-1])  # a model may read fewer
+        width = {"wks": 128, "xyz": 3, "pose": known}[weights.architecture.inputs]
         inputs, point = np.ones((1, width), np.float32), Operators(one[0], one, one, one, one)
         _, outputs = forward(weights.architecture, weights.parameters, inputs, point).shape
         sound = weights.architecture.inputs != "pose" or outputs == OUTPUTS
         sound = sound and weights.architecture.eigenpairs > 1
-    except (KeyError, TypeError, ValueError):
+    except (LookupError, TypeError, ValueError):
         sound = False
     if not sound or not all(np.isfinite(array).all() for array in weights.parameters.values()):
         raise InputError(f"The weight file {path} does not hold a whole DiffusionNet. Train or download it again.")

@@ -3,13 +3,14 @@
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 from ...io.mesh_files import gltf
 from ...io.mesh_files.gltf_data import Document
 from ...surface.axes import up_rotation
 from ...surface.mesh import Mesh, normalised
-from .rig import Rig
+from .rig import LABEL_COLUMNS, Rig
 from .skeletons import bone_for, skeleton
 
 _STAND = up_rotation("Y")
@@ -33,7 +34,15 @@ def read_rig(path: Path, family: str) -> Rig:
             joints, shares = (document.array(primitive["attributes"][name], 4) for name in ("JOINTS_0", "WEIGHTS_0"))
             weights.append(np.einsum("nj,njb->nb", shares, merge[joints]))
     mesh = normalised(Mesh(np.concatenate(vertices), np.concatenate(faces)))
-    return Rig(mesh, np.concatenate(weights), skeleton(family), np.zeros((len(mesh.vertices), 7)))
+    shares = np.nan_to_num(np.concatenate(weights))
+    bound = shares.sum(axis=1) > 0.5  # the others hang from no bone that the family has, and follow their neighbours
+    shares = shares[bound][cKDTree(mesh.vertices[bound]).query(mesh.vertices)[1]]
+    return Rig(
+        mesh,
+        shares / shares.sum(axis=1, keepdims=True),
+        skeleton(family),
+        np.zeros((len(mesh.vertices), LABEL_COLUMNS)),
+    )
 
 
 def read_poses(path: Path, family: str, frames: int) -> np.ndarray:

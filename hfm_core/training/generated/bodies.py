@@ -7,12 +7,13 @@ import numpy as np
 from ...errors import InputError
 from ...surface.mesh import Mesh, half_edges
 from ...surface.weld import components
-from .rig import Rig
+from .rig import LABEL_COLUMNS, Rig
 from .skeletons import bone_for, skeleton
 
 
-def anny_bodies(family: str, count: int) -> tuple[Rig, np.ndarray]:
-    """The average body without eyes and tongue, on the family's bones, and the (count, n, 3) vertices of others."""
+def anny_bodies(family: str, count: int) -> tuple[Rig, np.ndarray, np.ndarray]:
+    """The average body without eyes and tongue, on the family's bones; the (count, n, 3) vertices of others; and the
+    middle of the average one's left eye."""
     try:
         import anny
         import torch
@@ -39,8 +40,10 @@ def anny_bodies(family: str, count: int) -> tuple[Rig, np.ndarray]:
     weights = np.einsum("nj,njb->nb", model.vertex_bone_weights.numpy(), merge[model.vertex_bone_indices.numpy()])
     piece = components(len(average), *half_edges(faces).T)
     skin = piece == np.bincount(piece).argmax()
-    body = Rig(Mesh(average, faces), weights.astype(float), skeleton(family), np.zeros((len(average), 7)))
-    return body.cropped(skin), builds[:, skin]
+    body = Rig(Mesh(average, faces), weights.astype(float), skeleton(family), np.zeros((len(average), LABEL_COLUMNS)))
+    loose = np.flatnonzero(~skin & (average[:, 0] > 0))
+    eye = average[piece == piece[loose[average[loose, 2].argmax()]]].mean(axis=0)
+    return body.cropped(skin), builds[:, skin], eye
 
 
 def _phenotypes(model: Any, rng: np.random.Generator, count: int) -> dict[str, np.ndarray]:

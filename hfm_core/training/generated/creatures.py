@@ -1,92 +1,105 @@
-"""Creatures and props on random skeletons. They share no template, so only variants of one creature are compared."""
+"""Creatures and props of no named kind. They share no template, so only variants of one species are compared."""
 
 import numpy as np
 
-from ...surface.mesh import Mesh, normalised, unit, vertex_normals
-from ...surface.proxy import hull_proxy
-from ...surface.remesh import neighbour_mean
-from .rig import SIDES, Rig, bone_frames, factor, jitter, posed, stretched, upright, world_turns
-from .sculpt import Figure, joined, pebble, smoothed, warped
-from .templates import NORMAL_WEIGHT
+from ...surface.mesh import unit
+from .body_plan import with_labels
+from .lofts import Draw, Part, heading, limber, lofted, united, walk
+from .rig import Rig, X, Y, Z, stretched
+from .sculpt import Figure, joined, smoothed, warped
+from .skeletons import LIMB_PAIRS, skeleton
+
+_PROP_PARTS = 8
+_PROP_SKELETON = {"base": ""} | {f"part{n}{side}": "base" for n in range(_PROP_PARTS) for side in ("", ".L", ".R")}
 
 
-def species(rng: np.random.Generator) -> Rig:
-    """A spine with a head, perhaps a tail, and pairs of legs, wings or fins."""
-    parents: dict[str, str] = {}
-    pieces: list[Mesh] = []
-    power = rng.choice([2.3, 5], p=[0.75, 0.25])
-
-    def grow(name: str, parent: str, start: np.ndarray, step: np.ndarray, radii: np.ndarray) -> np.ndarray:
-        parents[name] = parent
-        vertices, faces = pebble(np.zeros(3), np.r_[np.linalg.norm(step) / 2 + 0.6 * radii.mean(), radii], power)
-        pieces.append(Mesh(start + step / 2 + vertices @ bone_frames(unit(step)[None])[0].T, faces))
-        return start + step
-
-    def chain(
-        name: str, parent: str, at: np.ndarray, steps: list[np.ndarray], radii: np.ndarray, side: str = ""
-    ) -> None:
-        flip = np.array([SIDES.get(side, 1), 1, 1])
-        at = at * flip
-        for link, step in enumerate(steps):
-            at = grow(f"{name}-{link}{side}", parent, at, step * flip, np.maximum(radii * 0.8**link, 0.025))
-            parent = f"{name}-{link}{side}"
-
-    def wander(direction: np.ndarray, length: float, links: int, sideways: float) -> list[np.ndarray]:
-        turns = np.cumsum(rng.normal(0, 0.35, (links, 3)) * [sideways, 1, 1], axis=0)
-        return list(unit(unit(direction) + turns) * length / links)
-
-    pitch, girth = rng.choice([0, rng.uniform(0, 1.4)]), factor(rng, 0.08, 0.22)
-    ahead = np.array([0, -np.cos(pitch), np.sin(pitch)])
-    spine = [np.zeros(3)]
-    for link in range(rng.integers(2, 5)):
-        radii = girth * np.exp(rng.normal(0, 0.25, 2))
-        spine.append(grow(f"spine{link}", f"spine{link - 1}" if link else "", spine[-1], 0.3 * ahead, radii))
-    last = f"spine{len(spine) - 2}"
-    neck = unit(ahead + np.array([0, 0, rng.uniform(0, 1)])) * factor(rng, 0.08, 0.5)
-    skull = grow("neck", last, spine[-1], neck, np.full(2, girth * rng.uniform(0.35, 0.7)))
-    grow("head", "neck", skull, np.array([0, -factor(rng, 0.08, 0.3), 0]), np.full(2, girth * rng.uniform(0.5, 1)))
-    if rng.random() < 0.7:
-        radii = girth * rng.uniform(0.2, 0.7, 2)
-        chain(
-            "tail", "spine0", spine[0], wander(-ahead * [1, 1, 0.3] + [0, 0.3, 0], factor(rng, 0.3, 1.3), 3, 0), radii
-        )
-    for pair in range(rng.integers(1, 5)):
-        link, flat = rng.integers(len(spine) - 1), rng.random() < 0.35
-        at = spine[link] + rng.random() * 0.3 * ahead + [0.6 * girth, 0, 0]
-        direction = np.array(
-            [1, rng.normal(0.2, 0.3), rng.uniform(-0.2, 0.8)]
-            if flat
-            else [rng.uniform(0.2, 1.5), rng.normal(0, 0.5), -1]
-        )
-        radii = np.array([0.02, factor(rng, 0.1, 0.3)]) if flat else np.full(2, factor(rng, 0.04, 0.11))
-        steps = wander(direction, factor(rng, 0.45, 1.3), rng.integers(2, 4), 0.5)
-        for side in SIDES:
-            chain(f"limb{pair}", f"spine{link}", at, steps, radii, side)
-
-    own = np.eye(len(pieces))
-    rig = joined(
-        [
-            Rig(piece, np.tile(row, (len(piece.vertices), 1)), parents, np.zeros((len(piece.vertices), 7)))
-            for piece, row in zip(pieces, own, strict=True)
-        ]
-    )
-    rig = rig.draped(hull_proxy(rig.mesh, 3000, cells=100))
-    mesh, weights = normalised(rig.mesh), rig.weights
-    mean = neighbour_mean(mesh)
-    for _ in range(8):
-        weights = mean @ weights
-    return Rig(
-        mesh, weights, parents, np.c_[mesh.vertices, NORMAL_WEIGHT * vertex_normals(mesh), np.zeros(len(weights))]
-    )
+def species(family: str, rng: np.random.Generator) -> Rig:
+    """A new kind of "creature" or "prop", labelled by its own rest shape."""
+    recipe, bones = (_creature_parts, skeleton("bug")) if family == "creature" else (_prop_parts, _PROP_SKELETON)
+    rig = united(joined(list(lofted(recipe(Draw(rng)), bones).values()))).normalised()
+    return with_labels(rig, rig)
 
 
 def creature(rig: Rig, rng: np.random.Generator) -> Figure:
     """One of a species, with its own proportions and pose."""
-    spread, energy = rng.uniform(0.08, 0.3), rng.choice([4, 12, 22])
-    scales = {}
+    spread, scales = rng.uniform(0.08, 0.3), {}
     for bone in rig.skeleton:
         length, girth = np.exp(rng.normal(0, spread, 2))
         scales[bone.partition(".")[0]] = (length, girth, girth)
-    rig = warped(smoothed(stretched(rig, scales), int(factor(rng, 1, 12))), rng, 0.012, 6)
-    turns = {bone: jitter(rng, energy * (0.5 if "spine" in bone else 1)) for bone in rig.skeleton}
-    return Figure(posed(rig, upright(world_turns(rig, turns), [0, 1])), glue=0.1, blocky=0.2)
+    rig = warped(smoothed(stretched(rig, scales), int(rng.integers(1, 6))), rng, 0.012, 6)
+    return Figure(limber(rig, rng), glue=0.1, blocky=0.2)
+
+
+def prop(rig: Rig, rng: np.random.Generator) -> Figure:
+    """One of a kind of prop: each axis is stretched unevenly, so that flat faces stay flat."""
+    columns = []
+    for column, symmetric in zip(rig.mesh.vertices.T, (True, False, False), strict=True):
+        steps = np.exp(rng.normal(0, 0.3, 6) + rng.normal(0, 0.15))
+        steps = (steps + steps[::-1]) / 2 if symmetric else steps
+        stations = np.linspace(column.min(), column.max(), 7)
+        columns.append(np.interp(column, stations, np.r_[0, steps.cumsum()] * np.ptp(column) / 6))
+    return Figure(rig.shaped(np.stack(columns, axis=1)), glue=0.3, blocky=0.3)
+
+
+def _creature_parts(draw: Draw) -> list[Part]:
+    """A spine with a head, perhaps a tail, and up to five pairs of legs, wings or fins."""
+    pitch, girth = draw.choice((3, 0.0), (2, draw.uniform(0, 88))), draw.factor(0.14, 0.6)
+    ahead, power = heading(pitch), draw.choice((3, 2.2), (1, 5.0))
+    radii = draw.radii(girth, [0.85, 1, 0.85], draw.factor(0.55, 2.2), 0.25)
+    trunk = Part("trunk", ["hips", "chest"], walk([0, 0, 0], ahead / 2, ahead / 2), radii, power=power)
+    skull, neck = girth * draw.factor(0.4, 1.3), draw.factor(0.1, 1.3) * heading(pitch + draw.uniform(0, 50))
+    path = walk(ahead, neck, skull * draw.factor(0.6, 2.5) * heading(draw.normal(-8, 15)))
+    parts = [
+        trunk,
+        Part("neck", ["neck"], path[:2], draw.radii(min(girth, skull), [0.8, 0.6], spread=0.25)),
+        Part("head", ["head"], path[1:], draw.radii(skull, [1, 0.65], draw.factor(0.7, 1.6), 0.2), power=power),
+    ]
+
+    def wander(direction: np.ndarray, length: float, sideways: float) -> list[np.ndarray]:
+        turns = np.cumsum([[draw.normal(0, 0.35) for _ in range(3)] for _ in range(3)], axis=0) * [sideways, 1, 1]
+        return list(unit(unit(direction) + turns) * length / 3)
+
+    if draw.has(0.7):
+        path = walk([0, 0, 0], *wander(Y - 0.3 * ahead, draw.factor(0.5, 3), 0))
+        radii = draw.radii(girth * draw.uniform(0.25, 0.9), [1, 0.7, 0.45, 0.2], draw.factor(0.4, 2.5), 0.25)
+        parts.append(Part("tail", ["tail", "tailmiddle", "tailtip"], path, radii))
+    limbs = zip([*LIMB_PAIRS, ["wing*"] * 3], (0.9, 0.62, 0.38, 0.1, 0.75), (0.85, 0.25, 0.2, 0.75, 0.25), strict=True)
+    for bones, place, chance in limbs:
+        if not draw.has(chance):
+            continue
+        start, length = place * ahead + 0.6 * trunk.radii[1, 0] * X, draw.factor(0.7, 2.8)
+        if bones[0] == "wing*" or draw.unusual(0.2):
+            direction = np.array([1, draw.normal(0.2, 0.3), draw.uniform(-0.4, 0.2) + 0.7 * (bones[0] == "wing*")])
+            radii = np.c_[draw.radii(draw.factor(0.15, 0.6), [0.7, 1, 0.8, 0.3], spread=0.2)[:, 0], np.full(4, 0.035)]
+            parts.append(Part(bones[0], bones, walk(start, *wander(direction, length, 0.3)), radii, -ahead, blade=True))
+        else:
+            direction = np.array([draw.factor(0.15, 2), 0.5 - place + draw.normal(0, 0.3), -1])
+            radii = draw.radii(draw.factor(0.07, 0.24), [1.2, 0.85, 0.7, 0.65], spread=0.2)
+            parts.append(Part(bones[0], bones, walk(start, *wander(direction, length, 0.5)), radii, Y + X, power))
+    return parts
+
+
+def _prop_parts(draw: Draw) -> list[Part]:
+    """A slab, box or vessel with legs, wheels, backs and handles along the axes, as furniture and vehicles have."""
+
+    def block(name: str, bone: str, start: np.ndarray, axis: int, length: float, radii: np.ndarray) -> Part:
+        turned = draw.unusual(0.3)  # as on a lathe
+        profile = draw.radii(1, [1] * 4, spread=0.35 if turned else 0.04) * (radii.mean() if turned else radii)
+        path = start + np.outer(np.linspace(0, length, 4), np.eye(3)[axis])
+        return Part(name, [bone] * 3, path, profile, np.eye(3)[(axis + 1) % 3], 2 if turned else draw.uniform(3, 10))
+
+    size = np.array([draw.factor(0.25, 0.8), draw.factor(0.25, 1.3), draw.factor(0.06, 0.8)])
+    parts = [block("base", "base", -size[2] * Z, 2, 2 * size[2], size[:2])]
+    for number in range(int(draw.uniform(1, _PROP_PARTS + 1))):
+        axis, paired = draw.choice((3, 2), (1.5, 0), (1, 1)), draw.has(0.55)
+        sign = 1 if axis == 0 else draw.choice((1, 1), (1, -1))
+        start = size * [
+            draw.uniform(0.6, 0.95) * paired,
+            draw.choice((1, -0.8), (1, 0.8), (1, 0.0)),
+            draw.uniform(-1, 1),
+        ]
+        start[axis] = 0.8 * sign * size[axis]
+        radii = np.array([draw.choice((2, draw.factor(0.04, 0.1)), (1, draw.factor(0.15, 0.6))) for _ in range(2)])
+        name = f"part{number}" + "*" * (paired or axis == 0)
+        parts.append(block(name, name, start, axis, sign * draw.factor(0.15, 1.4), radii))
+    return parts

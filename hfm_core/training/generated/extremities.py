@@ -4,25 +4,26 @@ import numpy as np
 
 from ...surface.mesh import centre_and_size
 from ...surface.remesh import fill_holes
+from .ornaments import with_glasses, with_hair_cards
 from .rig import Rig, X, Y, Z, factor, jitter, posed, stretched, turn, upright, world_turns
-from .sculpt import Figure, extent, padded, ramp, rounded, smoothed, sprouted, warped, waves
+from .sculpt import Figure, extent, melted, padded, ramp, rounded, smoothed, sprouted, warped, waves
 from .templates import FamilyTemplate
 
 
-def head(stock: FamilyTemplate, rng: np.random.Generator) -> Figure:
-    rig = stock.template.shaped(stock.builds[rng.integers(len(stock.builds))].astype(float))
+def head(template: FamilyTemplate, rng: np.random.Generator) -> Figure:
+    rig = template.rig.shaped(template.builds[rng.integers(len(template.builds))].astype(float))
     centre, radii = extent(rig, rig.part("head"))
     size = 0.22  # of the skull, at which a head with its neck has about unit area
     rig = rig.shaped((rig.mesh.vertices - centre) * size / radii.mean())
     x, y, z = rig.mesh.vertices.T / size
-    if rng.random() < 0.55:
+    if rng.random() < 0.18:
+        rig = _big_eyed(rig, rng, template.eye_rim, size)
+    elif rng.random() < 0.5:
         rig = _caricature(rig, rng, size)
+    eye = rig.mesh.vertices[template.eye_rim].mean(axis=0)
     if rng.random() < 0.3:
         hair = rig.part("head") * ramp(y + rng.uniform(0.6, 1.5) * z, 0.1, 0.4)
         rig = padded(rig, hair * size * rng.uniform(0.05, 0.35) * (1 + 0.35 * waves(rng, rig.labels, 18)[:, 0]))
-    turns = {bone: jitter(rng, rng.choice([2, 9])) for bone in ("neck", "head")}
-    rig = posed(rig, upright(world_turns(rig, turns), [rig.index["head"]]))
-
     chin = z[(rig.part("head") > 0.9) & (y < -0.4)].min()
     depth = chin - rng.choice([rng.uniform(0, 0.5), rng.uniform(0.3, 1.6)])
     keep = (z - rng.uniform(0, 0.45) * (y + 0.7) > depth) & (np.abs(x) < rng.uniform(1.1, 2.5))
@@ -30,7 +31,32 @@ def head(stock: FamilyTemplate, rng: np.random.Generator) -> Figure:
     if rng.random() < 0.07:  # a mask
         keep &= y < rng.uniform(0, 0.5)
     rig = rig.cropped(keep)
-    return Figure(_capped(rig) if rng.random() < 0.35 else rig, glue=0.25, blocky=0.08)
+    rig = bare = _capped(rig) if rng.random() < 0.35 else rig
+    rig = with_hair_cards(rig, rng) if rng.random() < 0.2 else rig
+    rig = with_glasses(rig, rng, eye) if rng.random() < 0.08 else rig
+    turns = {bone: jitter(rng, rng.choice([2, 9])) for bone in ("neck", "head")}
+    turned = posed(rig, upright(world_turns(rig, turns), [rig.index["head"]]))
+    return Figure(turned, glue=0.25 if rig is bare else 1, blocky=0.08)
+
+
+def _big_eyed(rig: Rig, rng: np.random.Generator, eye_rim: np.ndarray, size: float) -> Rig:
+    """An anime or cartoon face: large eyes in a smooth, flat face, a small nose, a pointed chin and a thin neck."""
+    vertices, skull = rig.mesh.vertices, rig.part("head")
+    eye, front = vertices[eye_rim].mean(axis=0), ramp(vertices[:, 1], 0, -0.5 * size) * rig.part("head")
+    offset = np.c_[np.abs(vertices[:, 0]), vertices[:, 1:]] - eye
+    near_eye = np.exp(-np.square(offset / (size * np.array([0.36, 0.6, 0.4]))).sum(axis=1))
+    rig = smoothed(rig, int(factor(rng, 4, 60)), front * ramp(near_eye, 0.6, 0.2))
+    growth = offset * [rng.uniform(0.2, 0.9), 0, rng.uniform(0.5, 1.9)] * near_eye[:, None]
+    growth[:, 0] *= np.tanh(vertices[:, 0] / (0.12 * size))
+    vertices = rig.mesh.vertices + growth
+    below = skull * ramp(vertices[:, 2], eye[2] - 0.2 * size, eye[2] - 1.3 * size)
+    vertices[:, 0] *= 1 - rng.uniform(0, 0.3) * below
+    vertices[:, 2] += rng.uniform(0, 0.25) * size * melted(rig, below, 5)
+    nose = front * np.exp(-np.square(vertices[:, 0] / (0.25 * size)))
+    vertices[:, 1] += rng.uniform(0.2, 0.7) * nose * np.maximum(eye[1] - 0.1 * size - vertices[:, 1], 0)
+    rig = rounded(rig.shaped(vertices), skull * ramp(vertices[:, 2], eye[2], eye[2] + 0.6 * size), 2, rng.random())
+    neck, wide = factor(rng, 0.5, 0.9), factor(rng, 1, 1.25)
+    return stretched(rig, {"head": (1, wide, 1), "neck": (1, neck, neck), "chest": (neck,) * 3})
 
 
 def _caricature(rig: Rig, rng: np.random.Generator, size: float) -> Rig:
@@ -53,8 +79,8 @@ def _caricature(rig: Rig, rng: np.random.Generator, size: float) -> Rig:
     )
 
 
-def hand(stock: FamilyTemplate, rng: np.random.Generator) -> Figure:
-    rig = stock.template.shaped(stock.builds[rng.integers(len(stock.builds))].astype(float))
+def hand(template: FamilyTemplate, rng: np.random.Generator) -> Figure:
+    rig = template.rig.shaped(template.builds[rng.integers(len(template.builds))].astype(float))
     size = centre_and_size(rig.cropped(rig.part("palm") > 0.5).mesh)[1]
     rig = rig.shaped((rig.mesh.vertices - rig.joints[rig.index["palm"]]) / size)
     keep = rig.mesh.vertices[:, 2] + rng.normal(0, 0.15, 2) @ rig.mesh.vertices[:, :2].T > 0.03 - rng.exponential(0.15)

@@ -4,13 +4,18 @@ import numpy as np
 
 from ...surface.mesh import unit
 from .rig import SIDES, Rig, X, Y, Z, aiming, jitter, mirrored, posed, swing, turn, upright, world_turns
-from .templates import STRAIGHT
 
 Turns = dict[str, np.ndarray]
+STRAIGHT = {
+    f"{bone}{side}": direction
+    for side, sign in SIDES.items()
+    for bone, direction in (("upperarm", sign * X), ("forearm", sign * X), ("thigh", -Z), ("shin", -Z))
+}
+_BENT_KNEE = {"thigh": -0.5, "shin": 1, "foot": -0.5}  # shares of the angle that keep the sole flat
 
 
-def pose_person(rig: Rig, rng: np.random.Generator, clips: np.ndarray, calm: float) -> Rig:
-    """`calm` is the chance of a pose near those that characters are modelled in."""
+def pose_person(rig: Rig, rng: np.random.Generator, clips: np.ndarray, calm: float, knees: float = 0) -> Rig:
+    """`calm` is the chance of a pose near those that characters are modelled in. `knees` bends them in every stance."""
     quiet = rng.random() < calm
     if not quiet and len(clips) and rng.random() < 0.15:
         world = clips[rng.integers(len(clips))]
@@ -22,7 +27,8 @@ def pose_person(rig: Rig, rng: np.random.Generator, clips: np.ndarray, calm: flo
             turns |= {bone: hunch @ turns[bone] for bone in ("waist", "chest")}
         arm, leg = _arm(rig, rng, quiet), _leg(rng, stance)
         for side, sign in SIDES.items():
-            turns |= {bone + side: mirrored(rotation, sign) for bone, rotation in (arm | leg).items()}
+            bent = {bone: turn(X, share * knees) @ leg[bone] for bone, share in _BENT_KNEE.items()}
+            turns |= {bone + side: mirrored(rotation, sign) for bone, rotation in (arm | bent).items()}
             arm = arm if rng.random() < (0.7 if quiet else 0.3) else _arm(rig, rng, quiet and rng.random() < 0.5)
             leg = leg if stance == "stand" and rng.random() < 0.6 else _leg(rng, stance)
         world = world_turns(rig, turns)
@@ -60,7 +66,7 @@ def _leg(rng: np.random.Generator, stance: str) -> Turns:
 def _arm(rig: Rig, rng: np.random.Generator, quiet: bool) -> Turns:
     style = rng.random()
     if quiet:
-        drop = rng.choice([rng.normal(0, 5), rng.uniform(20, 75)])
+        drop = rng.choice([rng.normal(0, 5), rng.uniform(20, 88), rng.uniform(-85, -10)], p=[0.4, 0.53, 0.07])
         shoulder, elbow = turn(Z, -rng.normal(3, 8)) @ turn(Y, drop), abs(rng.normal(0, 20))
     elif style < 0.22:  # hanging by the body
         shoulder = turn(X, rng.normal(-3, 18)) @ turn(Y, rng.uniform(62, 88)) @ turn(X, rng.normal(10, 25))

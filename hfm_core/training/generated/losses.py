@@ -6,25 +6,31 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from scipy.spatial.transform import Rotation
+from torch import Tensor
 from torch.nn import functional
 
-from ...basis.hybrid import HybridBasis
-from ...basis.stored import stored_basis
-from ...fmap.convert import from_points
-from ...fmap.losses import supervised_loss
+from ...basis.elastic import ElasticBasis
+from ...basis.hybrid import HybridBasis, joined
+from ...basis.laplace import LaplaceBasis
+from ...fmap.convert import from_pairs
+from ...fmap.losses import supervised_loss, unsupervised_losses
 from ...fmap.neighbours import nearest
 from ...fmap.sampling import Samples
 from ...network.devices import Device
 from ...network.diffusion_net import Architecture, forward
-from ...network.inputs import Operators, pose_inputs
-from ...network.outputs import FAMILIES, FAMILY, FEATURES, FRAME, OUTLIER, SHARPNESS
-from ...surface.mesh import Mesh
+from ...network.features import FEATURE_LENGTH
+from ...network.inputs import Operators, pose_inputs, thinned
+from ...network.outputs import BODY_PLAN, FAMILIES, FAMILY, FEATURES, FRAME, FRAME_IS_RIGHT, OUTLIER, SHARPNESS
 from .rig import Z, jitter, turn
-from .samples import EIGENPAIRS, Sample
+from .samples import EIGENPAIRS, HYBRID_SPLIT, Sample
 
 ARCHITECTURE = Architecture("pose", EIGENPAIRS, invariant=True, layer_norm=True)
-_SOFTNESS = 0.022  # of the labels, in lengths of a template of unit area
-_HALF = torch.cpu._is_avx512_bf16_supported()
+SOFTNESS = 0.022  # of the labels, in lengths of a template of unit area: half the spacing of its anchors
+PLAN_SOFTNESS = 0.04  # the same on the body plan
+_TUMBLED = {"hand": 0.3, "creature": 0.05, "prop": 0.03}  # how often a family is shown in any orientation at all
+_USUALLY_TUMBLED, _TURNED = 0.1, 0.24  # the same for the others; and how often turned about the up axis
+_RIGHT_FRAME = np.cos(np.radians(45))
+_HALF = torch.cpu._is_avx512_bf16_supported()  # elsewhere bfloat16 is slower than float32
 
 
 class View(NamedTuple):
@@ -37,11 +43,11 @@ class View(NamedTuple):
 
 def random_view(rng: np.random.Generator, family: str) -> View:
     """Mostly near upright, as in the last pass of a match; else turned about the up axis, or any way at all."""
-    draw, lying = rng.random(), {"hand": 0.3, "creature": 0.05}.get(family, 0.12)
-    rotation = jitter(rng, rng.choice([4, 10, 18]))
-    if draw < lying:
+    draw, tumbled = rng.random(), _TUMBLED.get(family, _USUALLY_TUMBLED)
+    rotation = jitter(rng, rng.choice([3, 9, 17]))
+    if draw < tumbled:
         rotation = Rotation.from_quat(rng.normal(size=4)).as_matrix()
-    elif draw < lying + 0.2:
+    elif draw < tumbled + _TURNED:
         rotation = turn(Z, rng.uniform(0, 360)) @ rotation
     return View(rotation, rng.random() < 0.5, tuple(np.exp(rng.normal(0, 0.05, 3))))
 
@@ -49,65 +55,97 @@ def random_view(rng: np.random.Generator, family: str) -> View:
 class Answer(NamedTuple):
     """The network's outputs on one sample, and what they should be."""
 
-    outputs: torch.Tensor
-    places: torch.Tensor  # (n, 6) on the template
-    spare: torch.Tensor
-    frame: torch.Tensor
+    outputs: Tensor
+    places: Tensor  # (n, 6) on the template
+    outlier: Tensor  # (n,)
+    plan: Tensor  # (n, 3) on the body plan
+    frame: Tensor  # (6,)
     family: int
 
     @property
-    def features(self) -> torch.Tensor:
+    def features(self) -> Tensor:
         return functional.normalize(self.outputs[:, FEATURES], dim=1)
 
+    @property
+    def plan_features(self) -> Tensor:
+        return functional.normalize(self.outputs[:, BODY_PLAN], dim=1)
 
-def answer(parameters: Mapping[str, torch.Tensor], sample: Sample, family: str, view: View) -> Answer:
+    @property
+    def frame_is_right(self) -> bool:
+        found = functional.normalize(self.outputs[:, FRAME].detach().mean(dim=0).reshape(2, 3), dim=1)
+        return bool((found * self.frame.reshape(2, 3)).sum(dim=1).min() > _RIGHT_FRAME)
+
+
+def answer(parameters: Mapping[str, Tensor], sample: Sample, family: str, view: View, points: int) -> Answer:
+    """The network on the first `points` vertices of a sample."""
     flip = np.array([-1 if view.mirror else 1, 1, 1], np.float32)
     positions, normals = sample.positions * flip * view.stretch, sample.normals * flip / view.stretch
-    inputs = pose_inputs(positions @ view.rotation.T, normals @ view.rotation.T, sample.heat)
-    kind = torch.bfloat16 if _HALF else torch.float32
-    functions, projection, along_x, along_y = (torch.from_numpy(part).to(kind) for part in sample[5:9])
+    inputs = pose_inputs(positions @ view.rotation.T, normals @ view.rotation.T, sample.signature)
+    inputs = np.ascontiguousarray(inputs[:points, : parameters["first_linear.weight"].shape[1]])
+    functions, along_x, along_y = (torch.from_numpy(part).float().numpy() for part in sample[5:8])
     # A mirror reverses the turn from the first tangent to the second.
-    operators = Operators(torch.from_numpy(sample.values), functions, projection, along_x, along_y * float(flip[0]))
+    whole = Operators(sample.values, functions, None, along_x, along_y * flip[0])
+    operators = thinned(whole, np.arange(points)).converted(torch.from_numpy)
     with torch.autocast("cpu", enabled=_HALF):
         outputs = forward(ARCHITECTURE, parameters, torch.from_numpy(inputs), operators).float()
     # Templates are symmetric, but for the hand's: a mirrored left hand is a right one with the same labels.
     right_hand = family == "hand" and view.mirror
-    places = sample.labels[:, :6] * (np.float32(1) if right_hand else np.tile(flip, 2))
+    signs = np.float32(1) if right_hand else np.r_[flip, flip, np.float32(1), flip]
+    labels = torch.from_numpy(sample.labels[:points] * signs)
     frame = torch.tensor(view.rotation.T[1:].ravel(), dtype=torch.float32)
     number = len(FAMILIES) if right_hand else FAMILIES.index(family)
-    return Answer(outputs, torch.from_numpy(places), torch.from_numpy(sample.labels[:, 6]), frame, number)
+    return Answer(outputs, labels[:, :6], labels[:, 6], labels[:, 7:], frame, number)
 
 
 def matching_loss(
-    features: torch.Tensor, places: torch.Tensor, other_features: torch.Tensor, other_places: torch.Tensor
-) -> torch.Tensor:
+    features: Tensor,
+    places: Tensor,
+    other_features: Tensor,
+    other_places: Tensor,
+    sharpness: float = SHARPNESS,
+    softness: float = SOFTNESS,
+) -> Tensor:
     """(n,) how far each point's soft match among the others is from its soft truth (a KL divergence).
 
-    The others are a template's learned anchors, or the points of a second shape, which needs no template.
+    The others are learned anchors on a template or on the body plan, or the points of a second shape.
     """
-    closeness = (places @ other_places.T - other_places.square().sum(dim=1) / 2) / _SOFTNESS**2
-    truth = (closeness - closeness.amax(dim=1, keepdim=True)).clamp(min=-30).log_softmax(dim=1)  # no denormals
-    guess = (SHARPNESS * features @ other_features.T).log_softmax(dim=1)
+    closeness = (other_places.square().sum(dim=1) / -2).addmm(places, other_places.T) / softness**2
+    truth = (closeness - closeness.amax(dim=1, keepdim=True)).clamp_(min=-30).log_softmax(dim=1)  # no denormals
+    guess = ((sharpness * features) @ other_features.T).log_softmax(dim=1)
     return (truth.exp() * (truth - guess)).sum(dim=1)
 
 
-def hybrid_loss(samples: list[Sample], answers: list[Answer]) -> torch.Tensor:
-    """The paper's supervised loss: both blocks of the map that the features give, against the true map's."""
-    one, two = (_hybrid_basis(sample) for sample in samples)
-    truth = from_points(one, two, nearest(answers[0].places, answers[1].places))
-    loss = supervised_loss(one, two, 60 * answers[0].features, 60 * answers[1].features, truth)
-    return 0.15 * (1 + loss).log()  # a pair far from isometry must not drown the rest of the step
+def hybrid_loss(samples: list[Sample], answers: list[Answer], elastic_share: float, unsupervised: float) -> Tensor:
+    """The paper's losses on both blocks of the map that two shapes' features give.
+
+    They are GeomFMaps' distance from the true map and, with the weight `unsupervised`, ULRSSM's bijectivity,
+    orthogonality and coupling. Each counts by its logarithm: a pair far from isometry must not drown the rest.
+    """
+    one, two = (hybrid_basis_of(sample, len(answers[0].places)) for sample in samples)
+    places, rows = (answers[0].places, answers[1].places), torch.arange(len(answers[0].places))
+    pairs = torch.cat([rows, nearest(*places)]), torch.cat([nearest(*places[::-1]), rows])
+    features = FEATURE_LENGTH * answers[0].features, FEATURE_LENGTH * answers[1].features
+    loss = supervised_loss(one, two, *features, from_pairs(one, two, *pairs), elastic_share).log1p()
+    if unsupervised:
+        terms = unsupervised_losses(one, two, *features, elastic_share)
+        loss = loss + unsupervised * torch.stack(list(terms.values())).sum().log1p()
+    return loss
 
 
-def _hybrid_basis(sample: Sample) -> HybridBasis:
-    basis = stored_basis(Mesh(sample.vertices.astype(float), sample.faces.astype(np.int64)), (20, 10))
-    even = Samples(sample.chosen, np.zeros(len(basis.mass), int), np.full(len(sample.chosen), 1 / len(sample.chosen)))
-    return even.basis(basis).converted(Device("cpu").put)
+def hybrid_basis_of(sample: Sample, points: int) -> HybridBasis:
+    """The basis at a sample's first vertices, on torch."""
+    mass, count = np.full(points, 1 / points), HYBRID_SPLIT[0]
+    even = Samples(np.arange(points), np.arange(points), mass)
+    laplace = LaplaceBasis(sample.values[:count], even.orthonormal(sample.functions[:, :count].astype(float)), mass)
+    elastic = ElasticBasis(sample.elastic_values, sample.elastic_functions[:points].astype(float))
+    return joined(laplace, elastic).converted(Device("cpu").put)
 
 
-def side_losses(found: Answer) -> torch.Tensor:
-    """Which way the shape faces, what it is, and which parts are spare."""
-    frame = (found.outputs[:, FRAME].mean(dim=0) - found.frame).square().sum()
-    family = -found.outputs[:, FAMILY].mean(dim=0).log_softmax(dim=0)[found.family]
-    spare = functional.binary_cross_entropy_with_logits(found.outputs[:, OUTLIER], found.spare)
-    return 0.5 * (frame + 0.02).sqrt() + 0.1 * family + 0.5 * spare
+def side_losses(found: Answer) -> Tensor:
+    """Which way the shape faces and how sure that is, what it is, and which parts are outliers."""
+    mean = found.outputs.mean(dim=0)
+    frame = (mean[FRAME] - found.frame).square().sum()
+    sure = functional.softplus(mean[FRAME_IS_RIGHT] * (-1 if found.frame_is_right else 1))
+    family = -mean[FAMILY].log_softmax(dim=0)[found.family]
+    outlier = functional.binary_cross_entropy_with_logits(found.outputs[:, OUTLIER], found.outlier)
+    return 0.5 * (frame + 0.02).sqrt() + 0.1 * sure + 0.15 * family + 0.5 * outlier

@@ -2,9 +2,12 @@
 
 import numpy as np
 
-from ...surface.mesh import Mesh, normalised
+from ...surface.mesh import Mesh
 from .human_poses import pose_person
+from .lofts import assembled
+from .ornaments import with_armour, with_glasses, with_gown, with_hair_cards, with_horns, with_weapon, with_wings
 from .rig import SIDES, Rig, X, Y, Z, factor, mirrored, stretched, turn
+from .robots import mascot_parts, robot_parts
 from .sculpt import Figure, extent, melted, padded, pebble, ramp, rounded, smoothed, sprouted, warped, waves, wearing
 from .templates import FamilyTemplate
 
@@ -18,18 +21,25 @@ _BUILDS = {
     "giant": [(0.7, 1.4), (1.3, 2.0), (1.0, 1.4), (1.0, 1.5), (1.4, 2.5), (0.55, 1.0), (1.1, 1.8), (1.3, 2.5)],
     "lanky": [(0.9, 2.5), (0.6, 1.0), (0.7, 1.2), (0.9, 1.4), (0.5, 0.9), (0.8, 1.4), (0.5, 0.85), (0.9, 1.8)],
 }
-_BUILD_CHANCES = [0.17, 0.12, 0.15, 0.14, 0.29, 0.08, 0.05]
+_BUILD_CHANCES = [0.19, 0.2, 0.15, 0.12, 0.2, 0.08, 0.06]
+_KINDS = {"natural": 0.42, "cartoon": 0.35, "robot": 0.15, "mascot": 0.08}
+# How often a stylised person has each.
+_ORNAMENTS = {
+    with_gown: 0.12,
+    with_hair_cards: 0.14,
+    with_glasses: 0.04,
+    with_armour: 0.1,
+    with_weapon: 0.07,
+    with_wings: 0.02,
+}
 
 
-def person(stock: FamilyTemplate, rng: np.random.Generator) -> Figure:
-    kind = rng.choice(["natural", "cartoon", "character"], p=[0.44, 0.47, 0.09])
-    if kind == "character" and stock.characters:
-        rig = stock.characters[rng.integers(len(stock.characters))]
-        chibi = extent(rig, rig.part("head"))[1].mean() > 0.12
-        rig = _proportioned(rig, rng, "hero" if chibi or rng.random() < 0.5 else "any")
-        return Figure(pose_person(rig, rng, stock.poses, calm=0.5), glue=0.4, blocky=0.1)
-    rig = stock.template.shaped(stock.builds[rng.integers(len(stock.builds))].astype(float))
-    rig = rig.shaped(normalised(rig.mesh).vertices)
+def person(template: FamilyTemplate, rng: np.random.Generator) -> Figure:
+    kind = rng.choice(list(_KINDS), p=list(_KINDS.values()))
+    if kind in ("robot", "mascot"):
+        return _built(template, rng, kind)
+    rig = template.rig.shaped(template.builds[rng.integers(len(template.builds))].astype(float))
+    rig = rig.normalised()
     if kind == "natural":
         rig = padded(warped(rig, rng, 0.004, 5), 0.003 * waves(rng, rig.mesh.vertices, 12)[:, 0])
         if rng.random() < 0.35:
@@ -37,19 +47,48 @@ def person(stock: FamilyTemplate, rng: np.random.Generator) -> Figure:
             rig = padded(rig, fat * (1 - rig.part("hand.L") - rig.part("hand.R")))
             rig = stretched(rig, {"head": (factor(rng, 1, 1.35),) * 3, "shin": (factor(rng, 0.8, 1), 1, 1)})
         rig = _dressed(rig, rng) if rng.random() < 0.15 else rig
-        return Figure(pose_person(rig, rng, stock.poses, calm=0.1), glue=0.42)
+        return Figure(pose_person(rig, rng, template.poses, calm=0.1), glue=0.42)
 
     rig = _stylised(rig, rng)
     rig = _dressed(rig, rng) if rng.random() < 0.5 else rig
     rig = _sprouting(_proportioned(rig, rng, rng.choice(list(_BUILDS), p=_BUILD_CHANCES)), rng)
     bare = len(rig.labels)
     rig = _with_stalks(rig, rng) if rng.random() < 0.14 else rig
-    rig = _equipped(rig, rng) if rng.random() < 0.25 else rig
+    rig = _adorned(_equipped(rig, rng) if rng.random() < 0.2 else rig, rng, 1)
     glue = 1.0 if len(rig.labels) > bare else 0.22
-    rig = pose_person(rig, rng, stock.poses, calm=0.5)
+    rig = pose_person(rig, rng, template.poses, calm=0.5)
     if rng.random() < 0.05:
         rig = rig.cropped(rig.part(rng.choice(["head", "hand.L", "forearm.R", "shin.L", "foot.R"])) < 0.5)
     return Figure(rig, glue, blocky=0.3)
+
+
+def varied_person(template: FamilyTemplate, rig: Rig, rng: np.random.Generator) -> Figure:
+    chibi = extent(rig, rig.part("head"))[1].mean() > 0.12
+    rig = _proportioned(rig, rng, "hero" if chibi or rng.random() < 0.5 else "any")
+    adorned = _adorned(rig, rng, 0.5)
+    return Figure(pose_person(adorned, rng, template.poses, calm=0.5), glue=0.5 if adorned is rig else 1, blocky=0.1)
+
+
+def _built(template: FamilyTemplate, rng: np.random.Generator, kind: str) -> Figure:
+    """A robot or a mascot."""
+    rig = assembled(robot_parts if kind == "robot" else mascot_parts, template.lofts[kind], rng).normalised()
+    if kind == "robot" or rng.random() < 0.25:
+        rig = with_armour(rig, rng) if rng.random() < 0.8 else rig
+    else:
+        rig = _sprouting(rig, rng)
+    rig = with_horns(rig, rng) if rng.random() < 0.25 else rig
+    rig = with_weapon(rig, rng) if rng.random() < 0.1 else rig
+    knees = rng.choice([0, rng.uniform(15, 80), rng.uniform(-80, -30)], p=[0.6, 0.3, 0.1]) if kind == "robot" else 0
+    rig = pose_person(rig, rng, template.poses, calm=0.6, knees=knees)
+    if rng.random() < 0.08:  # a walker has no arms
+        rig = rig.cropped(rig.part("upperarm.L") + rig.part("upperarm.R") < 0.4)
+    return Figure(rig, glue=1)
+
+
+def _adorned(rig: Rig, rng: np.random.Generator, chance: float) -> Rig:
+    for add, odds in _ORNAMENTS.items():
+        rig = add(rig, rng) if rng.random() < chance * odds else rig  # type: ignore[operator]
+    return rig
 
 
 def _stylised(rig: Rig, rng: np.random.Generator) -> Rig:
@@ -114,7 +153,7 @@ def _proportioned(rig: Rig, rng: np.random.Generator, build: str) -> Rig:
             int(rng.uniform(30, 110)),
             ramp(body, 0, 0.4),
         )
-    return smoothed(rig.shaped(normalised(rig.mesh).vertices), 2)
+    return smoothed(rig.normalised(), 2)
 
 
 def _dressed(rig: Rig, rng: np.random.Generator) -> Rig:

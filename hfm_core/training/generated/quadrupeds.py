@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ...surface.mesh import normalised, unit
+from ...surface.mesh import unit
 from ...surface.remesh import neighbour_mean
+from .ornaments import with_beast_ornaments
 from .rig import SIDES, Rig, X, Y, Z, factor, jitter, mirrored, posed, stretched, turn, upright, world_turns
 from .sculpt import Figure, extent, melted, padded, ramp, rounded, smoothed, sprouted, warped, waves
 from .templates import FamilyTemplate
@@ -16,9 +17,10 @@ _BUILDS = {
     "cat": [(0.75, 1.1), (1.0, 1.4), (0.5, 1.0), (0.8, 1.2), (0.75, 1.15), (0.7, 1.1), (1.1, 1.8), (1.6, 3.6)],
     "giraffe": [(0.8, 1.1), (0.7, 1.0), (1.5, 3.2), (0.6, 1.0), (0.7, 1.0), (1.0, 1.6), (0.7, 1.1), (0.6, 1.6)],
     "cartoon": [(0.7, 1.3), (0.6, 1.1), (0.4, 1.0), (0.7, 1.3), (1.5, 3.2), (0.5, 1.1), (0.9, 1.9), (0.7, 3.0)],
+    "bear": [(1.2, 1.8), (0.85, 1.2), (0.5, 1.0), (1.1, 1.7), (0.9, 1.6), (0.6, 1.1), (1.5, 2.8), (0.15, 0.6)],
+    "reptile": [(0.8, 1.7), (1.0, 1.7), (0.6, 3.2), (0.7, 1.4), (0.6, 1.4), (0.4, 1.0), (1.2, 2.6), (2.2, 4.5)],
 }
-_BUILD_CHANCES = [0.22, 0.18, 0.24, 0.19, 0.04, 0.13]
-
+_BUILD_CHANCES = [0.23, 0.14, 0.19, 0.19, 0.03, 0.1, 0.05, 0.07]
 
 # Degrees at the three joints of a front and of a hind leg: standing, sitting, lying, leaping, and rearing.
 _LEG_STYLES = np.array(
@@ -32,8 +34,8 @@ _LEG_STYLES = np.array(
 )
 
 
-def quadruped(stock: FamilyTemplate, rng: np.random.Generator) -> Figure:
-    rig, build = _blend(stock, rng), rng.choice(list(_BUILDS), p=_BUILD_CHANCES)
+def quadruped(template: FamilyTemplate, rng: np.random.Generator) -> Figure:
+    rig, build = _blend(template, rng), rng.choice(list(_BUILDS), p=_BUILD_CHANCES)
     rig = _with_head(smoothed(rig, int(factor(rng, 1, 14))), rng, build)
     rig = _proportioned(rig, rng, build)
     rig = padded(warped(rig, rng, rng.uniform(0, 0.014), 7), rng.uniform(0, 0.004) * waves(rng, rig.labels, 20)[:, 0])
@@ -42,13 +44,19 @@ def quadruped(stock: FamilyTemplate, rng: np.random.Generator) -> Figure:
     if rng.random() < 0.12:  # a hump, or wings
         growth = np.array([rng.choice([0, 0.5]), 0, 1])
         rig = sprouted(rig, "chest", growth, growth * factor(rng, 0.03, 0.25), rng.uniform(0.05, 0.1))
-    return Figure(_pose(rig, rng, stock.poses), glue=0.15, blocky=0.25)
+    adorned = with_beast_ornaments(rig, rng, 2.5 if build == "reptile" else 0.3)
+    sprawl = rng.uniform(20, 75) if build == "reptile" and rng.random() < 0.5 else 0
+    return Figure(_pose(adorned, rng, template.poses, sprawl), glue=0.15 if adorned is rig else 1, blocky=0.25)
 
 
-def _blend(stock: FamilyTemplate, rng: np.random.Generator) -> Rig:
+def varied_quadruped(template: FamilyTemplate, rig: Rig, rng: np.random.Generator) -> Figure:
+    return Figure(_pose(_proportioned(rig, rng, "same"), rng, template.poses), glue=0.5, blocky=0.1)
+
+
+def _blend(template: FamilyTemplate, rng: np.random.Generator) -> Rig:
     """A body that mixes a few species, with the head and the tail of other mixes."""
-    rig = stock.template
-    body, *others = np.einsum("ks,sni->kni", rng.dirichlet([0.15] * len(stock.builds), 3), stock.builds)
+    rig = template.rig
+    body, *others = np.einsum("ks,sni->kni", rng.dirichlet([0.15] * len(template.builds), 3), template.builds)
     for bone, other in zip(("head", "tail"), others, strict=True):
         if rng.random() < 0.5:
             shift = rig.shaped(body).joints[rig.index[bone]] - rig.shaped(other).joints[rig.index[bone]]
@@ -110,6 +118,10 @@ def _proportioned(rig: Rig, rng: np.random.Generator, build: str) -> Rig:
     scales |= {"neck": about(neck, (throat * girth) ** 0.5), "nape": about(neck, throat)}
     scales["head"] = (head * snout, head * factor(rng, 0.9, 1.35), head * factor(rng, 0.9, 1.15))
     scales |= {bone: about(tail, brush) for bone in ("tail", "tailmiddle", "tailtip")}
+    if build == "reptile":  # the tail carries on from the trunk
+        scales |= {
+            bone: about(tail, girth * share) for bone, share in (("tail", 1.7), ("tailmiddle", 1), ("tailtip", 0.6))
+        }
     scales |= {bone: about(leg, leg_girth**0.6) for bone in ("upperarm", "thigh")}
     scales["shin"] = about(leg, leg_girth**0.8)
     low = leg * factor(rng, 0.65, 1.15)
@@ -124,10 +136,11 @@ def _proportioned(rig: Rig, rng: np.random.Generator, build: str) -> Rig:
         rig = padded(
             stretched(rig, dict.fromkeys(("tail", "tailmiddle"), (1.3, 1, 1))), rng.uniform(0.01, 0.05) * along
         )
-    return smoothed(rig.shaped(normalised(rig.mesh).vertices), 2)
+    return smoothed(rig.normalised(), 2)
 
 
-def _pose(rig: Rig, rng: np.random.Generator, clips: np.ndarray) -> Rig:
+def _pose(rig: Rig, rng: np.random.Generator, clips: np.ndarray, sprawl: float = 0) -> Rig:
+    """`sprawl` is the angle by which the upper legs stand out sideways, as a lizard's do."""
     energy = rng.choice([0.15, 0.6, 1.0, 1.5], p=[0.25, 0.3, 0.3, 0.15])
     bend = jitter(rng, (7 * energy, 5 * energy, 11 * energy))
     look = jitter(rng, (8 + 9 * energy, 5 * energy, 15 * energy))
@@ -160,8 +173,10 @@ def _pose(rig: Rig, rng: np.random.Generator, clips: np.ndarray) -> Rig:
             ("upperarm", "forearm", "hand", "thigh", "shin", "cannon"), (*front, *back), strict=True
         ):
             legs[bone] = turn(X, degrees) @ legs[bone]
+        for bone, sense in (("upperarm", -1), ("forearm", 1), ("thigh", -1), ("shin", 1)):
+            legs[bone] = turn(Y, sense * sprawl) @ legs[bone]
         turns |= {bone + side: mirrored(rotation, sign) for bone, rotation in legs.items()}
-    if rng.random() < 0.2:
+    if rng.random() < 0.2 and not sprawl:
         tail = world_turns(rig, {"tail": turns["tail"]})
         return posed(rig, upright(clips[rng.integers(len(clips))] @ tail, [0, 2]))
     return posed(rig, upright(world_turns(rig, turns), [0, 2]), rng.random())

@@ -8,10 +8,11 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...surface.closest import Surface
-from ...surface.mesh import Mesh, interpolate, submesh, unit, vertex_areas
+from ...surface.mesh import Mesh, interpolate, normalised, submesh, unit, vertex_areas
 
 X, Y, Z = np.eye(3)
 SIDES = {".L": 1, ".R": -1}
+LABEL_COLUMNS = 10
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,8 @@ class Rig:
     mesh: Mesh
     weights: np.ndarray  # (n, b) rows sum to 1
     skeleton: Mapping[str, str]  # each bone's parent, parents first; a bone points at its first child
-    labels: np.ndarray  # (n, 7) the place and scaled normal on the family's template, and 1 on parts that it lacks
+    # (n, 10) the place and scaled normal on the family's template; 1 on parts that it lacks; the place on the body plan
+    labels: np.ndarray
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -67,6 +69,10 @@ class Rig:
 
     def shaped(self, vertices: np.ndarray) -> "Rig":
         return replace(self, mesh=Mesh(vertices, self.mesh.faces))
+
+    def normalised(self) -> "Rig":
+        """Centred, and of unit area."""
+        return self.shaped(normalised(self.mesh).vertices)
 
     def cropped(self, keep: np.ndarray) -> "Rig":
         """The faces whose vertices are all kept."""
@@ -151,7 +157,7 @@ def swing(start: np.ndarray, end: np.ndarray) -> np.ndarray:
     return turn(np.cross(start, end), np.degrees(np.arccos(np.clip(start @ end, -1, 1))))
 
 
-def jitter(rng: np.random.Generator, degrees: float | tuple[float, float, float]) -> np.ndarray:
+def jitter(rng: np.random.Generator, degrees: float | tuple[float, float, float] | np.ndarray) -> np.ndarray:
     """A random rotation, with this spread about each axis."""
     return Rotation.from_rotvec(np.radians(rng.normal(size=3) * degrees)).as_matrix()
 

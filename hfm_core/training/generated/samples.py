@@ -1,117 +1,132 @@
-"""Numbered training shapes: each is made from its number and the seed, turned into a proxy, and kept on disk."""
+"""Numbered training shapes, each made from its number and the seed, and the pool of recent ones on disk."""
 
-from functools import cache, lru_cache
+import re
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
+from ...basis.elastic import elastic_basis
 from ...basis.laplace import laplace_basis
+from ...errors import InputError
 from ...fmap.neighbours import farthest_points
 from ...io.storage import read_arrays, write_arrays
-from ...network.inputs import heat_signature, operators, thinned
-from ...surface.closest import Surface
-from ...surface.mesh import Mesh, face_areas, interpolate, normalised, vertex_normals
-from ...surface.proxy import hull_proxy, resampled_proxy
-from ...surface.remesh import decimated, manifold
-from .creatures import creature, species
-from .extremities import hand, head
-from .people import person
-from .quadrupeds import quadruped
+from ...network.inputs import operators, shape_signature
+from ...network.outputs import UNNAMED
+from ...surface.mesh import Mesh, vertex_normals
+from .creatures import creature, prop, species
+from .figures import figure_of, labelled_proxy, varied
 from .rig import Rig
 from .sculpt import Figure
-from .templates import FamilyTemplate, load_template
+from .templates import load_template
 
 EIGENPAIRS = 64
 POINTS = 896  # of the proxy's vertices. The network is as good from these, in less than half the time.
-LITTER = 3  # creatures of one species
-_GENERATORS = {"person": person, "quadruped": quadruped, "head": head, "hand": hand}
-_KIND, _VERSION = "training shape", 1
+HYBRID_SPLIT = (30, 15)  # of the map that training solves; both blocks must stay well under the features' rank
+# Shapes of each family in one round of the data. A shape is drawn as often as any other.
+SHARES = {"person": 17, "quadruped": 9, "head": 4, "hand": 2, "creature": 2, "prop": 2}
+SHARES |= {"bird": 4, "fish": 3, "saurian": 3, "bug": 2, "snake": 1}
+VALIDATION_ROUND = 3_000_000  # rounds from this one on are never trained on
+_HYBRID_EVERY = 3  # one round in this many gets elastic bases, which cost as much as all the rest of a shape
+_POOL_ROUNDS = 150  # kept on disk, at 20 MB each
+_ATTEMPTS = 5  # at one shape; now and then a random body is too thin for a basis
+_TOLERANCE = 1e-3  # of the eigensolver; the functions are stored in half precision
+_KIND, _VERSION = "training shape", 2
 
 
 class Sample(NamedTuple):
-    """An upright shape of unit area, at POINTS evenly spread vertices."""
+    """An upright shape of unit area at POINTS vertices, in an order in which any leading rows are evenly spread."""
 
     positions: np.ndarray
     normals: np.ndarray
-    heat: np.ndarray
+    signature: np.ndarray
     labels: np.ndarray  # as in `Rig`
-    values: np.ndarray  # this and the next four are the network's `Operators`
+    values: np.ndarray  # this and the next three are of the network's `Operators`
     functions: np.ndarray
-    projection: np.ndarray
     gradient_x: np.ndarray
     gradient_y: np.ndarray
-    vertices: np.ndarray  # the whole proxy
-    faces: np.ndarray
-    chosen: np.ndarray  # (POINTS,) its vertices that the rows above belong to
+    elastic_values: np.ndarray  # none in most rounds
+    elastic_functions: np.ndarray
+
+
+def has_elastic_bases(number: int) -> bool:
+    """Whether the shapes of this round have them."""
+    return number % _HYBRID_EVERY == 0
 
 
 class Shapes:
-    def __init__(self, folder: Path, assets: Path | None, seed: int) -> None:
-        self.folder, self._assets, self._seed = folder, assets, seed
-        self.stock = cache(self._stock)
+    """The shapes of a run, in `folder`. `rounds` are those that are whole there, oldest first."""
+
+    def __init__(self, folder: Path, assets: Path | None, families: list[str], seed: int) -> None:
+        self.folder, self.families, self._seed = folder, families, seed
+        self.template = cache(partial(load_template, assets=assets, folder=folder))
         self._species = lru_cache(1)(self._new_species)
+        marks = (re.fullmatch(r"round-(\d+)\.done", path.name) for path in folder.iterdir())
+        self.rounds = sorted(int(mark[1]) for mark in marks if mark)
 
-    def _stock(self, family: str) -> FamilyTemplate:
-        return load_template(family, self._assets, self.folder)
+    def add_round(self, number: int) -> None:
+        """Make a round of every family, and forget the oldest if the pool is full."""
+        for family, index in self._members():
+            self.sample(family, number, index)
+        (self.folder / f"round-{number}.done").touch()
+        self.rounds.append(number)
+        while len(self.rounds) > _POOL_ROUNDS:
+            oldest = self.rounds.pop(0)
+            (self.folder / f"round-{oldest}.done").unlink()
+            for family, index in self._members():
+                self._path(family, oldest, index).unlink(missing_ok=True)
 
-    def _new_species(self, number: int) -> Rig:
-        return species(np.random.default_rng([self._seed, number]))
+    def sample(self, family: str, number: int, index: int) -> Sample:
+        """Shape `index` of a family in round `number`. Two unnamed ones of a round are of one species."""
+        return self._kept(self._path(family, number, index), partial(self.figure, family, number), number)
 
-    def sample(self, family: str, number: int) -> Sample:
-        path = self.folder / f"{family}-{number}.npz"
-        if not path.exists():
-            rng = np.random.default_rng([self._seed, number, *family.encode()])
-            write_arrays(
-                path,
-                _KIND,
-                _VERSION,
-                _sampled(*labelled_proxy(self.figure(family, number, rng), rng))._asdict(),
-                compress=False,
-            )
-        return Sample(**read_arrays(path, _KIND, _VERSION)[0])
+    def held_out(self, family: str) -> list[Sample]:
+        """The artists' characters that are never trained on, each in a few builds and poses."""
+        template = self.template(family)
+        return [
+            self._kept(self.folder / f"held-out-{family}-{at}-{copy}.npz", partial(varied, family, template, rig), 1)
+            for at, rig in enumerate(template.held_out)
+            for copy in range(4)
+        ]
 
     def figure(self, family: str, number: int, rng: np.random.Generator) -> Figure:
-        if family == "creature":
-            return creature(self._species(number // LITTER), rng)
-        return _GENERATORS[family](self.stock(family), rng)
+        if family in UNNAMED:
+            return (creature if family == "creature" else prop)(self._species(family, number), rng)
+        return figure_of(family, self.template(family), rng)
+
+    def _new_species(self, family: str, number: int) -> Rig:
+        return species(family, np.random.default_rng([self._seed, number, *family.encode()]))
+
+    def _members(self) -> list[tuple[str, int]]:
+        return [(family, index) for family in self.families for index in range(SHARES[family])]
+
+    def _path(self, family: str, number: int, index: int) -> Path:
+        return self.folder / f"{family}-{number}-{index}.npz"
+
+    def _kept(self, path: Path, make: "partial[Figure]", number: int) -> Sample:
+        rng = np.random.default_rng([self._seed, *path.stem.encode()])
+        for attempt in range(0 if path.exists() else _ATTEMPTS):
+            try:
+                sample = _sampled(*labelled_proxy(make(rng), rng), has_elastic_bases(number))
+            except (InputError, ValueError):
+                if attempt == _ATTEMPTS - 1:
+                    raise
+            else:
+                write_arrays(path, _KIND, _VERSION, sample._asdict(), compress=False)
+                break
+        return Sample(**read_arrays(path, _KIND, _VERSION)[0])
 
 
-def labelled_proxy(figure: Figure, rng: np.random.Generator) -> tuple[Mesh, np.ndarray]:
-    """The figure as matching would see it, in one of the meshings that artists use, and its (n, 7) labels."""
-    rig = figure.rig
-    mesh, count = rig.mesh, int(rng.integers(1700, 2200))
-    if figure.glue < 1 and rng.random() < figure.blocky:
-        mesh = _blocky(manifold(mesh), int(np.exp(rng.uniform(np.log(350), np.log(1800)))))
-    if rng.random() < figure.glue:
-        proxy = hull_proxy(mesh, count, cells=rng.uniform(62, 95))
-    else:
-        proxy = resampled_proxy(mesh, count)
-    # Where parts touch, the closest point may be on the wrong one; a step outward and the normals tell them apart.
-    reach = 0.012 * np.sqrt(face_areas(proxy).sum())
-    places = np.c_[rig.mesh.vertices, reach * vertex_normals(rig.mesh)]
-    by_normal = rig.labels[cKDTree(places).query(np.c_[proxy.vertices, reach * vertex_normals(proxy)])[1]]
-    face, barycentric = Surface(rig.mesh).locate(proxy.vertices)
-    exact = interpolate(rig.labels, rig.mesh.faces[face], barycentric)
-    agree = np.linalg.norm(exact[:, :3] - by_normal[:, :3], axis=1, keepdims=True) < 0.05
-    return normalised(proxy), np.where(agree, exact, by_normal)
-
-
-def _blocky(mesh: Mesh, faces: int) -> Mesh:
-    import igl
-
-    mesh = decimated(mesh, 2500)
-    vertices, triangles, _, _ = igl.qslim(np.asfortranarray(mesh.vertices), mesh.faces.astype(np.int32, "F"), faces)
-    return Mesh(np.ascontiguousarray(vertices), np.ascontiguousarray(triangles, np.int64)) if len(triangles) else mesh
-
-
-def _sampled(proxy: Mesh, labels: np.ndarray) -> Sample:
-    basis, normals = laplace_basis(proxy, EIGENPAIRS, tolerance=1e-3), vertex_normals(proxy)
+def _sampled(proxy: Mesh, labels: np.ndarray, elastic: bool) -> Sample:
+    basis, normals = laplace_basis(proxy, EIGENPAIRS, _TOLERANCE), vertex_normals(proxy)
+    modes = elastic_basis(proxy, HYBRID_SPLIT[1] * elastic, tolerance=_TOLERANCE)
     chosen = farthest_points(np.c_[proxy.vertices, 0.012 * normals], POINTS)
-    few = thinned(operators(proxy, *basis), chosen)
-    rows = (proxy.vertices, normals, heat_signature(basis.values, basis.functions), labels)
-    spectral = (few.functions, few.projection, few.gradient_x, few.gradient_y)
-    arrays = [part[chosen].astype(np.float32) for part in rows] + [few.values]
-    arrays += [part.clip(-6e4, 6e4).astype(np.float16) for part in spectral]
-    return Sample._make([*arrays, proxy.vertices.astype(np.float32), proxy.faces.astype(np.int16), chosen])
+    whole = operators(proxy, *basis)
+    rows = [proxy.vertices, normals, shape_signature(proxy, basis.values, basis.functions), labels]
+    if len(chosen) < POINTS or not all(np.isfinite(part).all() for part in rows):
+        raise ValueError("a degenerate shape")
+    spectral = [whole.functions, whole.gradient_x, whole.gradient_y, modes.functions]
+    functions, along_x, along_y, shell = (part[chosen].clip(-6e4, 6e4).astype(np.float16) for part in spectral)
+    arrays = [part[chosen].astype(np.float32) for part in rows]
+    return Sample._make([*arrays, whole.values, functions, along_x, along_y, modes.values, shell])

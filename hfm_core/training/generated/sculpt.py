@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from ...surface.closest import Surface
-from ...surface.mesh import Mesh, unit, vertex_areas, vertex_normals
+from ...surface.mesh import Mesh, submesh, unit, vertex_areas, vertex_normals
 from ...surface.remesh import neighbour_mean
 from .rig import Rig
 
@@ -36,6 +36,8 @@ def smoothed(rig: Rig, times: int, amount: np.ndarray | float = 1.0) -> Rig:
 
 def melted(rig: Rig, share: np.ndarray, times: int) -> np.ndarray:
     """A part's (n,) share with a wider, softer border."""
+    if not times:
+        return share
     mean = neighbour_mean(rig.mesh)
     for _ in range(times):
         share = mean @ share
@@ -80,10 +82,10 @@ def warped(rig: Rig, rng: np.random.Generator, size: float, frequency: float) ->
     return rig.shaped(vertices + shift)
 
 
-def sprouted(rig: Rig, bone: str, where: np.ndarray, growth: np.ndarray, radius: float, spare: bool = True) -> Rig:
+def sprouted(rig: Rig, bone: str, where: np.ndarray, growth: np.ndarray, radius: float, outlier: bool = True) -> Rig:
     """An ear, horn, snout or tail pulled out of a bone's skin, in the direction `where` from its middle.
 
-    It is mirrored. `spare` marks it as a part that the template lacks.
+    It is mirrored. `outlier` marks it as a part that the template lacks.
     """
     own, vertices = rig.weights[:, rig.index[bone]], rig.mesh.vertices
     centre, radii = extent(rig, own)
@@ -92,25 +94,31 @@ def sprouted(rig: Rig, bone: str, where: np.ndarray, growth: np.ndarray, radius:
     for flip in np.array([[1, 1, 1], [-1, 1, 1]])[: 1 + (where[0] != 0)]:
         shift += np.outer(ramp(np.linalg.norm(vertices - root * flip, axis=1), radius, 0.2 * radius), growth * flip)
     labels = rig.labels.copy()
-    labels[:, 6] = np.maximum(labels[:, 6], spare * ramp(np.linalg.norm(shift, axis=1), 0.02, 0.06))
+    labels[:, 6] = np.maximum(labels[:, 6], outlier * ramp(np.linalg.norm(shift, axis=1), 0.02, 0.06))
     return replace(rig.shaped(vertices + shift), labels=labels)
 
 
-def wearing(rig: Rig, mesh: Mesh, on: np.ndarray) -> Rig:
-    """The rig with a separate piece, which moves and is labelled with the closest skin among the vertices `on`."""
-    skin = rig.cropped(on)
+def wearing(rig: Rig, mesh: Mesh, on: np.ndarray, blur: int = 0) -> Rig:
+    """The rig with a separate piece, which moves and is labelled with the closest skin among the vertices `on`.
+
+    `blur` smooths its weights and labels, for a piece that spans several limbs.
+    """
+    skin, mesh = rig.cropped(on), submesh(mesh, np.arange(len(mesh.faces)))[0]
     piece = skin.draped(mesh)
+    piece = replace(piece, weights=melted(piece, piece.weights, blur), labels=melted(piece, piece.labels, blur))
     piece.labels[:, 6] = ramp(Surface(skin.mesh).closest(mesh.vertices)[0], 0.04, 0.1)
     return joined([rig, piece])
 
 
 def joined(rigs: list[Rig]) -> Rig:
-    starts = np.cumsum([0] + [len(rig.labels) for rig in rigs])
-    faces = np.concatenate([rig.mesh.faces + start for rig, start in zip(rigs, starts, strict=False)])
-    vertices, weights, labels = map(
-        np.concatenate, zip(*((r.mesh.vertices, r.weights, r.labels) for r in rigs), strict=True)
-    )
-    return Rig(Mesh(vertices, faces), weights, rigs[0].skeleton, labels)
+    weights, labels = np.concatenate([rig.weights for rig in rigs]), np.concatenate([rig.labels for rig in rigs])
+    return Rig(concatenated([rig.mesh for rig in rigs]), weights, rigs[0].skeleton, labels)
+
+
+def concatenated(meshes: list[Mesh]) -> Mesh:
+    starts = np.cumsum([0] + [len(mesh.vertices) for mesh in meshes])
+    faces = [mesh.faces + start for mesh, start in zip(meshes, starts, strict=False)]
+    return Mesh(np.concatenate([mesh.vertices for mesh in meshes]), np.concatenate(faces))
 
 
 def pebble(centre: np.ndarray, radii: np.ndarray, power: float = 2, taper: float = 0) -> Mesh:

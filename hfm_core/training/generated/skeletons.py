@@ -24,22 +24,54 @@ _PERSON: _Rows = [
     ("foot*", "shin*", r"foot|toes|toe\d-\d"),
 ]
 _QUADRUPED: _Rows = [
-    ("hips", "", "body|back|backshoulder"),
-    ("waist", "hips", "torso"),
-    ("chest", "waist", "torso[23]|frontshoulder"),
-    ("neck", "chest", "neck1"),
-    ("nape", "neck", "neck2"),
-    ("head", "nape", r"neck3|head|ear\d"),
-    ("tail", "hips", "tail[12]"),
-    ("tailmiddle", "tail", "tail[34]"),
-    ("tailtip", "tailmiddle", "tail[5-8]"),
-    ("upperarm*", "chest", "frontupperleg"),
-    ("forearm*", "upperarm*", "frontlowerleg"),
-    ("hand*", "forearm*", "ikfrontleg|ff"),
-    ("thigh*", "hips", "backleg"),
-    ("shin*", "thigh*", "backupperleg"),
-    ("cannon*", "shin*", "backlowerleg"),
-    ("foot*", "cannon*", "ikbackleg|ffb"),
+    ("hips", "", "root|body|back|backshoulder|hips|back_leg_pelvis"),
+    ("waist", "hips", "torso|spine_1|ribcage_(middle|leaf)"),
+    ("chest", "waist", "torso[23]|frontshoulder|shoulders|frontleg|spine_[23]|ribcage_front.*|front_scapula"),
+    ("neck", "chest", "neck1|spine_4"),
+    ("nape", "neck", "neck2?|spine_5"),
+    ("head", "nape", "neck3|spine_6|head.*|ear.*|nose|mouth.*"),
+    ("tail", "hips", "tail[12]|tail_1"),
+    ("tailmiddle", "tail", "tail[34]|tail_[23]"),
+    ("tailtip", "tailmiddle", "tail[5-8]|tail_.*"),
+    ("upperarm*", "chest", "frontup(per)?leg|front_humerus|front_leg_upper"),
+    ("forearm*", "upperarm*", "frontlow(er)?leg|front_leg_lower"),
+    ("hand*", "forearm*", "ikfrontleg|ff|frontfoot|front_leg_.*"),
+    ("thigh*", "hips", "back(up)?leg|back_leg_upper"),
+    ("shin*", "thigh*", "backupperleg|backlowleg|back_leg_lower"),
+    ("cannon*", "shin*", "backlowerleg|back_leg_ankle"),
+    ("foot*", "cannon*", "ikbackleg|ffb|backfoot|back_leg_.*"),
+]
+_TAIL: _Rows = [("tail", "hips", ""), ("tailmiddle", "tail", ""), ("tailtip", "tailmiddle", "")]
+_SAURIAN: _Rows = [("hips", "", ""), ("chest", "hips", ""), *_QUADRUPED[3:]]
+_BIRD: _Rows = [*_SAURIAN[:-2], ("foot*", "shin*", "")]
+_FISH: _Rows = [
+    ("hips", "", "main3"),
+    ("chest", "hips", "main2"),
+    ("head", "chest", "main1"),
+    ("tail", "hips", "main4"),
+    ("tailmiddle", "tail", "main5"),
+    ("tailtip", "tailmiddle", "main6"),
+    ("upperarm*", "chest", ""),
+]
+_SNAKE: _Rows = [*_QUADRUPED[:6], *_TAIL]
+# The bones of up to four pairs of limbs, from the front to the back.
+LIMB_PAIRS = [
+    ["upperarm*", "forearm*", "hand*"],
+    ["secondthigh*", "secondshin*", "secondfoot*"],
+    ["thirdthigh*", "thirdshin*", "thirdfoot*"],
+    ["thigh*", "shin*", "foot*"],
+]
+_BUG: _Rows = [
+    *_SAURIAN[:3],
+    ("head", "neck", ""),
+    *_TAIL,
+    *[
+        (bone, parent, "")
+        for bones, root in zip(LIMB_PAIRS, ("chest", "chest", "hips", "hips"), strict=True)
+        for bone, parent in zip(bones, (root, *bones), strict=False)
+    ],
+    ("palp*", "head", ""),
+    ("wing*", "chest", ""),
 ]
 _HAND: _Rows = [
     ("forearm", "", r"lowerarm\d*"),
@@ -52,6 +84,7 @@ _HAND: _Rows = [
 ]
 _HEAD: _Rows = [("chest", "", r"spine\d*|clavicle|shoulder01|upperarm\d*"), *_PERSON[3:5]]
 _ROWS = {"person": _PERSON, "quadruped": _QUADRUPED, "head": _HEAD, "hand": _HAND}
+_ROWS |= {"bird": _BIRD, "fish": _FISH, "saurian": _SAURIAN, "bug": _BUG, "snake": _SNAKE}
 
 
 def skeleton(family: str) -> Mapping[str, str]:
@@ -60,8 +93,8 @@ def skeleton(family: str) -> Mapping[str, str]:
 
 
 def bone_for(family: str, source_bone: str) -> str | None:
-    """The family's bone that a bone of anny, or of a Quaternius or KayKit rig, is merged into."""
-    stem, _, side = source_bone.lower().partition(".")
+    """The family's bone that a bone of anny, or of a Quaternius, KayKit or Mesh2Motion rig, is merged into."""
+    stem, _, side = re.sub("_([lr])$", r".\1", source_bone.lower()).partition(".")
     for bone, _, pattern in _ROWS[family]:
         if re.fullmatch(pattern, stem):
             return bone.replace("*", f".{side.upper()}")

@@ -1,111 +1,129 @@
-"""What each family's shapes are made from: a labelled template, other builds of it, and poses."""
+"""What each family's shapes are made from: a labelled template, other builds of it, artists' characters, and poses."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ...errors import InputError
 from ...io.storage import read_arrays, write_arrays
-from ...registration.icp import FeatureMesh, Schedule, nonrigid_icp
 from ...surface.closest import Surface
-from ...surface.mesh import Mesh, centre_and_size, interpolate, normalised, unit, vertex_areas, vertex_normals
+from ...surface.mesh import Mesh, centre_and_size, interpolate, unit
 from ...surface.proxy import hull_proxy, make_proxy, resampled_proxy
 from ...surface.weld import weld
 from .assets import read_poses, read_rig
+from .birds import bird_parts
 from .bodies import anny_bodies
-from .rig import SIDES, Rig, X, Y, Z, aiming, bone_frames, posed, stretched
+from .body_plan import with_labels
+from .bugs import bug_parts
+from .fish import fish_parts
+from .human_poses import STRAIGHT
+from .labelling import fitted, labelled_by_fit, labelled_by_parts
+from .lofts import Draw, Recipe, lofted, united
+from .rig import Rig, Y, aiming, posed, stretched
+from .robots import mascot_parts, robot_parts
+from .saurians import saurian_parts
+from .sculpt import joined
 from .skeletons import skeleton
+from .snakes import snake_parts
 
-NORMAL_WEIGHT = 0.025  # keeps the labels of two sides of a thin part apart
-_KIND, _VERSION = "training stock", 1
-STRAIGHT = {
-    f"{bone}{side}": direction
-    for side, sign in SIDES.items()
-    for bone, direction in (("upperarm", sign * X), ("forearm", sign * X), ("thigh", -Z), ("shin", -Z))
+LOFTED = {"bird": bird_parts, "fish": fish_parts, "saurian": saurian_parts, "bug": bug_parts, "snake": snake_parts}
+# Artists' characters that are never trained on, so that a run can be judged on meshes that no generator made.
+HELD_OUT = {
+    *("man_Worker", "woman_Medieval", "woman_Punk"),
+    *("horse-animations", "Triceratops"),
+    *("Goldfish", "GoblinShark", "Cowfish"),
 }
-_PERSON_PARTS = [["hips", "waist", "chest", "clavicle.L", "clavicle.R"], ["neck", "head"]] + [
-    [bone + side for bone in bones]
-    for side in SIDES
-    for bones in (["upperarm"], ["forearm"], ["hand", "fingers"], ["thigh"], ["shin"], ["foot"])
-]
-_QUADRUPED_PARTS = [["hips", "waist", "chest"], ["neck", "nape"], ["head"], ["tail", "tailmiddle", "tailtip"]] + [
-    [bone + side for bone in bones]
-    for side in SIDES
-    for bones in (["upperarm"], ["forearm", "hand"], ["thigh"], ["shin"], ["cannon", "foot"])
-]
+_KIND, _VERSION = "training template", 1
+_EYE_RIM = 60  # vertices nearest to the middle of an eye, which are its lids
+_NO_FIT = {"ShibaInu", "Sunfish"}  # a tail that is a closed curl, or missing
 
 
 @dataclass(frozen=True)
 class FamilyTemplate:
-    template: Rig
-    builds: np.ndarray  # (s, n, 3) other vertices for the template
+    rig: Rig
+    builds: np.ndarray = field(default_factory=lambda: np.zeros(0))  # (s, n, 3) other vertices for the rig
     poses: np.ndarray = field(default_factory=lambda: np.zeros(0))  # (k, b, 3, 3) from animation clips
-    characters: list[Rig] = field(default_factory=list)  # artists' meshes, labelled by fitting the template to them
+    eye_rim: np.ndarray = field(default_factory=lambda: np.zeros(0))  # the rig's vertices around its left eye
+    characters: list[Rig] = field(default_factory=list)  # artists' meshes, labelled by fitting the rig to them
+    held_out: list[Rig] = field(default_factory=list)  # the same, for validation alone
+    lofts: dict[str, Rig] = field(default_factory=dict)  # the labelled average body of each recipe
 
 
 def load_template(family: str, assets: Path | None, folder: Path) -> FamilyTemplate:
-    """A family's stock, built on first use and then kept in `folder`."""
-    path = folder / f"stock-{family}.npz"
+    """A family's template, built on first use and then kept in `folder`."""
+    path = folder / f"template-{family}.npz"
     if not path.exists():
-        stock = _BUILDERS[family](assets)
-        arrays = {"builds": stock.builds.astype(np.float32), "poses": stock.poses}
-        for number, rig in enumerate([stock.template, *stock.characters]):
+        made = _BUILDERS[family](assets)
+        arrays = {"builds": made.builds.astype(np.float32), "poses": made.poses, "eye_rim": made.eye_rim}
+        for number, rig in enumerate([made.rig, *made.characters, *made.held_out, *made.lofts.values()]):
             arrays |= {f"{number}.{part}": array for part, array in enumerate((*rig.mesh, rig.weights, rig.labels))}
-        write_arrays(path, _KIND, _VERSION, arrays, {"rigs": 1 + len(stock.characters)}, compress=False)
-    arrays, meta = read_arrays(path, _KIND, _VERSION)
-    rigs = [
+        meta = {"characters": len(made.characters), "held_out": len(made.held_out), "lofts": list(made.lofts)}
+        write_arrays(path, _KIND, _VERSION, arrays, meta, compress=False)
+    arrays, counts = read_arrays(path, _KIND, _VERSION)
+    rigs = (
         Rig(Mesh(arrays[f"{at}.0"], arrays[f"{at}.1"]), arrays[f"{at}.2"], skeleton(family), arrays[f"{at}.3"])
-        for at in range(meta["rigs"])
-    ]
-    return FamilyTemplate(rigs[0], arrays["builds"], arrays["poses"], rigs[1:])
+        for at in range(len(arrays))
+    )
+    return FamilyTemplate(
+        next(rigs),
+        arrays["builds"],
+        arrays["poses"],
+        arrays["eye_rim"],
+        characters=[next(rigs) for _ in range(counts["characters"])],
+        held_out=[next(rigs) for _ in range(counts["held_out"])],
+        lofts={name: next(rigs) for name in counts["lofts"]},
+    )
 
 
 def _people(assets: Path | None) -> FamilyTemplate:
-    body, builds = anny_bodies("person", 700)
-    # The wrap closes the mouth and the eye sockets, and spreads the vertices evenly.
-    template, builds = _remeshed(body, builds, hull_proxy(body.mesh, 5500, cells=220))
-    template = _labelled(template, stretched(template, {"head": (1.3,) * 3, "hand": (1.2,) * 3}))
+    body, builds, _ = anny_bodies("person", 1500)
+    # The hull closes the mouth and the eye sockets, and spreads the vertices evenly.
+    rig, builds = _remeshed(body, builds, hull_proxy(body.mesh, 5500, cells=220))
+    rig = _labelled(rig, {"head": (1.3, 1.3, 1.3), "hand": (1.2, 1.2, 1.2)})
+    upright = posed(rig, aiming(rig, STRAIGHT)).normalised()
+    lofts = {
+        name: labelled_by_parts(upright, _average(recipe, "person"), "person")
+        for name, recipe in (("robot", robot_parts), ("mascot", mascot_parts))
+    }
+    template = FamilyTemplate(rig, builds, lofts=lofts)
     if assets is None:
-        return FamilyTemplate(template, builds)
-    upright, characters = posed(template, aiming(template, STRAIGHT)), []
-    for path in _files(assets, "quaternius_people") + _files(assets, "kaykit"):
-        rig = read_rig(path, "person")
-        rig = rig.draped(hull_proxy(rig.mesh, 5000, cells=150))
-        fit = _fitted(upright, rig, _PERSON_PARTS)
-        characters.append(fit.draped(rig.mesh))
-    return FamilyTemplate(template, builds, read_poses(_files(assets, "kaykit")[0], "person", 5), characters)
+        return template
+    kaykit = _files(assets, "kaykit")
+    template = replace(template, poses=read_poses(kaykit[0], "person", 5))
+    return _with_characters(template, upright, "person", _files(assets, "quaternius_people") + kaykit)
 
 
 def _quadrupeds(assets: Path | None) -> FamilyTemplate:
     if assets is None:
         raise InputError("Quadrupeds are made from the Quaternius animals. Name their folder with --assets.")
     paths = _files(assets, "quaternius_animals")
-    species = {path.stem: read_rig(path, "quadruped") for path in paths}
+    species = {path.stem: read_rig(path, "quadruped") for path in paths if path.stem not in _NO_FIT}
     species = {name: rig.draped(make_proxy(weld(rig.mesh), 4000)) for name, rig in species.items()}
-    template = species["Fox"]
     tail = dict.fromkeys(("tail", "tailmiddle", "tailtip"), Y)
-    # The Shiba's tail is a closed curl, which no fit follows.
-    fits = [_fitted(template, rig, _QUADRUPED_PARTS) for name, rig in species.items() if name != "ShibaInu"]
-    builds = np.array([normalised(posed(fit, aiming(fit, tail)).mesh).vertices for fit in fits])
-    mean = template.shaped(builds.mean(axis=0))
+    fits = [fitted(species["Fox"], rig, "quadruped") for rig in species.values()]
+    builds = np.array([posed(fit, aiming(fit, tail)).normalised().mesh.vertices for fit in fits])
+    rig = _labelled(species["Fox"].shaped(builds.mean(axis=0)), dict.fromkeys(tail, (1.5, 1, 1)))
     poses = np.concatenate([read_poses(path, "quadruped", 6) for path in paths if path.stem in ("Horse", "Wolf")])
-    return FamilyTemplate(_labelled(mean, stretched(mean, dict.fromkeys(tail, (1.5, 1, 1)))), builds, poses)
+    others = [path for folder in ("quaternius_dinos", "mesh2motion") for path in sorted(assets.glob(f"{folder}/*.glb"))]
+    others += assets.glob("quaternius_critters/Rat.glb")
+    return _with_characters(FamilyTemplate(rig, builds, poses), rig, "quadruped", others)
 
 
 def _heads(assets: Path | None) -> FamilyTemplate:
-    body, builds = anny_bodies("head", 500)
+    body, builds, eye = anny_bodies("head", 900)
     _, size = centre_and_size(body.mesh)
     offset = (body.mesh.vertices - body.joints[body.index["neck"]]) / size
     keep = (offset[:, 2] > -0.2) & (np.abs(offset[:, 0]) < 0.19)
-    template, builds = _remeshed(body, builds, body.cropped(keep).mesh)
-    template = _labelled(template, stretched(template, {"chest": (0.45,) * 3}))
-    return FamilyTemplate(template, builds)
+    rig, builds = _remeshed(body, builds, body.cropped(keep).mesh)
+    eye_rim = np.argsort(np.linalg.norm(rig.mesh.vertices - eye, axis=1))[:_EYE_RIM]
+    return FamilyTemplate(_labelled(rig, {"chest": (0.45, 0.45, 0.45)}), builds, eye_rim=eye_rim)
 
 
 def _hands(assets: Path | None) -> FamilyTemplate:
     """The left hand, with its fingers along +Z and its palm towards -Y."""
-    body, builds = anny_bodies("hand", 300)
+    body, builds, _ = anny_bodies("hand", 300)
     knuckles = [body.joints[body.index[f"finger{finger}-1"]] for finger in (2, 3, 5)]
     wrist = body.joints[body.index["palm"]]
     along = unit(knuckles[1] - wrist)
@@ -113,13 +131,38 @@ def _hands(assets: Path | None) -> FamilyTemplate:
     back *= np.sign(back[2])  # at rest the palm hangs downward
     reach = (body.mesh.vertices - wrist) @ along / np.linalg.norm(knuckles[1] - wrist)
     keep = (body.weights.sum(axis=1) > 0.99) & (body.mesh.vertices[:, 0] > 0) & (reach > -1.8)
-    template, builds = _remeshed(body, builds, resampled_proxy(body.cropped(keep).mesh, 3000))
+    rig, builds = _remeshed(body, builds, resampled_proxy(body.cropped(keep).mesh, 3000))
     frame = np.array([np.cross(back, along), back, along])
-    template = template.shaped(template.mesh.vertices @ frame.T)
-    return FamilyTemplate(_labelled(template, stretched(template, {"forearm": (0.3, 0.8, 0.8)})), builds @ frame.T)
+    rig = rig.shaped(rig.mesh.vertices @ frame.T)
+    return FamilyTemplate(_labelled(rig, {"forearm": (0.3, 0.8, 0.8)}), builds @ frame.T)
+
+
+def _of_parts(family: str, assets: Path | None) -> FamilyTemplate:
+    average = _average(LOFTED[family], family)
+    average = with_labels(average, average)
+    template = FamilyTemplate(average, lofts={family: average})
+    if family != "fish" or assets is None:
+        return template
+    # The average body has flukes and a bill, too, which the artist's fish lack.
+    flukes = (average.part("tailtip") > 0.5) & (np.abs(average.mesh.vertices[:, 0]) > 0.02)
+    plain = united(average.cropped(~flukes & (average.labels[:, 6] == 0)))
+    return _with_characters(template, plain, family, sorted(assets.glob("quaternius_fish/*.glb")))
 
 
 _BUILDERS = {"person": _people, "quadruped": _quadrupeds, "head": _heads, "hand": _hands}
+_BUILDERS |= {family: partial(_of_parts, family) for family in LOFTED}  # type: ignore[misc]
+
+
+def _average(recipe: Recipe, family: str) -> Rig:
+    return joined(list(lofted(recipe(Draw()), skeleton(family)).values())).normalised()
+
+
+def _with_characters(template: FamilyTemplate, like: Rig, family: str, paths: list[Path]) -> FamilyTemplate:
+    """The template with the rigs in these files. `like` is its rig in about their pose."""
+    rigs = {path.stem: read_rig(path, family) for path in paths if path.stem not in _NO_FIT}
+    rigs = {name: labelled_by_fit(like, united(rig, 5000, 150), family) for name, rig in rigs.items()}
+    trained, held_out = ([rig for name, rig in rigs.items() if (name in HELD_OUT) == held] for held in (False, True))
+    return replace(template, characters=trained, held_out=held_out)
 
 
 def _files(assets: Path, folder: str) -> list[Path]:
@@ -137,45 +180,6 @@ def _remeshed(rig: Rig, builds: np.ndarray, mesh: Mesh) -> tuple[Rig, np.ndarray
     return rig, np.array([interpolate(build, corners, barycentric) for build in builds])
 
 
-def _labelled(rig: Rig, chart: Rig) -> Rig:
-    """The rig with labels from `chart`, a shape of it in which the parts that need the most care are the largest."""
-    mesh = normalised(chart.mesh)
-    return replace(rig, labels=np.c_[mesh.vertices, NORMAL_WEIGHT * vertex_normals(mesh), np.zeros(len(rig.labels))])
-
-
-def _fitted(template: Rig, rig: Rig, parts: list[list[str]]) -> Rig:
-    """The template wrapped onto another rig of its family, led by the body parts that both have."""
-    one, other = (_part_spaces(each, parts) for each in (template, rig))
-    sides = []
-    for each, (shares, places, _, _) in ((template, one), (rig, other)):
-        on_template = np.einsum("np,pij,npj->ni", shares, one[2], places) + shares @ one[3]
-        sides.append(FeatureMesh(each.mesh, np.c_[on_template, 0.02 * vertex_normals(each.mesh), _tips(each)]))
-    return template.shaped(
-        nonrigid_icp(sides[0], sides[1], Schedule(rounds=20, stiffness_length=(0.04, 0.005), position_weight=(0.3, 5)))
-    )
-
-
-def _part_spaces(rig: Rig, parts: list[list[str]]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """(n, p) shares, (n, p, 3) places in each part's own units, and the (p, 3, 3) axes and (p, 3) centres of those."""
-    shares = np.stack([rig.weights[:, [rig.index[bone] for bone in bones]].sum(axis=1) for bones in parts], axis=1)
-    mass = shares * vertex_areas(rig.mesh)[:, None]
-    mass /= mass.sum(axis=0)
-    centres = mass.T @ rig.mesh.vertices
-    frames = np.tile(np.eye(3), (len(parts), 1, 1))
-    for number, bones in enumerate(parts):
-        if bones[0] == "tail" or bones[-1] == "nape":  # these point a different way in each species
-            frames[number] = bone_frames(unit(centres[number] - rig.joints[rig.index[bones[0]]])[None])[0]
-    places = np.einsum("npi,pij->npj", rig.mesh.vertices[:, None] - centres, frames)
-    spread = np.sqrt(np.einsum("np,npi->pi", mass, places**2))
-    return shares, places / spread, frames * spread[:, None], centres
-
-
-def _tips(rig: Rig) -> np.ndarray:
-    """(n, 3) bumps on an animal's nose and ears, which its bones do not mark."""
-    if "nape" not in rig.index:
-        return np.zeros((len(rig.labels), 3))
-    head, vertices = rig.part("head") > 0.5, rig.mesh.vertices
-    directions = np.array([[0, -1, -0.2], [0.7, 0.4, 1], [-0.7, 0.4, 1]])
-    tips = vertices[head][(vertices[head] @ directions.T).argmax(axis=0)]
-    width = np.linalg.norm(tips[0] - tips[1]) * np.array([0.8, 0.35, 0.35])
-    return 0.12 * np.exp(-np.square(np.linalg.norm(vertices[:, None] - tips, axis=2) / width))
+def _labelled(rig: Rig, emphasis: dict[str, tuple[float, float, float]]) -> Rig:
+    """The rig with labels from a shape of it in which the bones that need the most care are scaled to be larger."""
+    return with_labels(rig, stretched(rig, emphasis).normalised())

@@ -1,156 +1,123 @@
 """The state of a training run on generated shapes, and one step of it."""
 
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import torch
-from torch.nn import functional
+from torch import Tensor
 
-from ...fmap.neighbours import farthest_points, nearest
-from ...io.storage import atomic_write
-from ...network.diffusion_net import initial_parameters
-from ...network.inputs import POSE_INPUTS
-from ...network.outputs import FEATURES, OUTPUTS, SHARPNESS
-from .losses import Answer, View, answer, hybrid_loss, matching_loss, random_view, side_losses
+from ...network.outputs import PLAN_SHARPNESS, UNNAMED
+from .losses import PLAN_SOFTNESS, Answer, answer, hybrid_loss, matching_loss, random_view, side_losses
+from .model import Design, is_learned, to_parameters, to_variables
+from .muon import Muon
 from .rig import jitter
-from .samples import LITTER, Shapes
+from .samples import SHARES, Shapes, has_elastic_bases
 
-# Shapes of each family in one round of the data. A shape is drawn as often as any other.
-SHARES = {"person": 15, "quadruped": 8, "head": 4, "hand": 2, "creature": LITTER}
-_ANCHORS = 512
-_BATCH = 4
-_HYBRID_ROUNDS = 6
-_VALIDATION = 3_000_000  # shapes from this number on are never trained on
+_WEIGHT_DECAY = 0.04
+_TIME_RATE = 4  # the logarithms of the diffusion times learn this much faster, having further to go
+_LARGEST_GRADIENT = 2.0
+_AVERAGED_STEPS = 400  # the weights that are kept are a running mean over about this many steps
+_ELASTIC_ANNEAL = 2000  # steps over which the elastic block's weight rises to 1, as in the paper
+_LOSS_POINTS = 448  # of a shape's vertices enter a matching loss
+_OUTLIER_DISCOUNT = 0.6  # an outlier's label is only the closest skin, so it counts this much less
+_NO_PLAN = ("head", "hand", "prop")
 
 
 class Trainer:
-    def __init__(
-        self, shapes: Shapes, families: list[str], seed: int, blocks: int = 7, inputs: int = POSE_INPUTS
-    ) -> None:
-        self.shapes, self.families, self.seed, self.step = shapes, families, seed, 0
-        rng = np.random.default_rng(seed)
-        arrays = initial_parameters(rng, inputs, OUTPUTS, blocks=blocks, layers=2, slopes=48)
-        for name, array in arrays.items():
-            if name.endswith("diffusion_time"):  # learned as logarithms, from a hand's width to the whole body
-                arrays[name] = rng.uniform(np.log(3e-4), np.log(0.5), array.shape).astype(np.float32)
-        self.places = {}
-        for family in set(families) - {"creature"}:
-            labels = shapes.stock(family).template.labels[:, :6]
-            self.places[family] = torch.tensor(labels[farthest_points(labels, _ANCHORS)], dtype=torch.float32)
-        for family, places in sorted(self.places.items()):
-            phases = places.numpy() @ rng.normal(0, 9, (6, FEATURES.stop)) + rng.uniform(0, 7, FEATURES.stop)
-            arrays[f"anchors.{family}"] = (np.sin(phases) / 5).astype(np.float32)
-        self.learned = {name: torch.tensor(array, requires_grad=True) for name, array in arrays.items()}
-
-        def named(keep: Any) -> list[torch.Tensor]:
-            return [value for name, value in self.learned.items() if keep(name, value.ndim)]
-
-        inner = named(lambda name, rank: name.startswith("blocks") and rank == 2)
-        times = named(lambda name, _: name.endswith("time"))
-        rest = named(lambda name, rank: not name.endswith("time") and not (name.startswith("blocks") and rank == 2))
+    def __init__(self, shapes: Shapes, design: Design, arrays: Mapping[str, np.ndarray], seed: int, step: int = 0):
+        """`arrays` are those of a weight file, after `step` steps."""
+        self.shapes, self.design, self.seed, self.step = shapes, design, seed, step
+        self.variables, self.average = to_variables(arrays), to_variables(arrays)
+        self._learned = {name: value.requires_grad_() for name, value in self.variables.items() if is_learned(name)}
+        inner = [name for name, value in self._learned.items() if name.startswith("blocks") and value.ndim == 2]
+        times = [name for name in self._learned if name.endswith("time")]
+        groups = [[name for name in self._learned if name not in (*inner, *times)], times]
         self.optimisers = [
-            torch.optim.Muon(inner, lr=2e-3, weight_decay=0.06, ns_steps=4, adjust_lr_fn="match_rms_adamw"),
-            torch.optim.Adam([{"params": rest, "lr": 2e-3}, {"params": times, "lr": 1e-2}], fused=True),
+            Muon([self._learned[name] for name in inner], 0, _WEIGHT_DECAY),
+            torch.optim.Adam([{"params": [self._learned[name] for name in names]} for names in groups], fused=True),
         ]
-        self._rates = [[group["lr"] for group in each.param_groups] for each in self.optimisers]
+        self.fresh_steps = 0  # since the optimisers started without moments
+        torch.set_flush_denormal(True)
 
-    def parameters(self) -> dict[str, torch.Tensor]:
-        """As `forward` takes them."""
-        return {name: value.exp() if name.endswith("time") else value for name, value in self.learned.items()}
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The averaged weights, as a weight file holds them."""
+        return {name: value.numpy() for name, value in to_parameters(self.average).items()}
 
-    def anchors(self, family: str) -> torch.Tensor:
-        return functional.normalize(self.learned[f"anchors.{family}"], dim=1)
-
-    def regions(self) -> dict[str, np.ndarray]:
-        """How much each of a person's anchors belongs to the parts that matching takes a closer look at."""
-        if "person" not in self.places:
-            return {}
-        template = self.shapes.stock("person").template
-        at = nearest(template.labels[:, :6], self.places["person"].numpy())
-        shares = {"head": ("neck", "head"), "hand.L": ("hand.L",), "hand.R": ("hand.R",)}
-        return {
-            f"regions.{name}": np.mean([template.part(bone)[at] for bone in bones], axis=0, dtype=np.float32)
-            for name, bones in shares.items()
-        }
-
-    def train(self, rounds: int, rate: float, hybrid: bool = False) -> float:
-        """One step on shapes from the first `rounds` of the data, at the share `rate` of the full learning rate."""
-        rng = np.random.default_rng([self.seed, self.step])
-        chances = np.array([SHARES[family] / (2 if family == "creature" else 1) for family in self.families])
-        total = 0.0
-        for family in rng.choice(self.families, _BATCH, p=chances / chances.sum()):
-            loss = self._loss(str(family), int(rng.integers(rounds * SHARES[family])), rng) / _BATCH
+    def train(self, rate: float, hybrid: bool) -> float:
+        """One step at the share `rate` of the full learning rate. With `hybrid`, one pair goes through the map."""
+        rng, total = np.random.default_rng([self.seed, self.step]), 0.0
+        for pair in range(self.design.pairs):
+            loss = self._pair_loss(rng, hybrid and not pair) / self.design.pairs
             loss.backward()
             total += loss.item()
-        if hybrid:
-            self._hybrid_loss(rounds, rng).backward()
-        torch.nn.utils.clip_grad_norm_(self.learned.values(), 2.0)
-        for optimiser, rates in zip(self.optimisers, self._rates, strict=True):
-            for group, full in zip(optimiser.param_groups, rates, strict=True):
-                group["lr"] = full * rate
-            optimiser.step()
+        groups = [group for optimiser in self.optimisers for group in optimiser.param_groups]
+        for group, speed in zip(groups, (1, 1, _TIME_RATE), strict=True):
+            group["lr"] = self.design.learning_rate * rate * speed
+        sound = torch.nn.utils.clip_grad_norm_(self._learned.values(), _LARGEST_GRADIENT).isfinite()
+        for optimiser in self.optimisers:
+            if sound:  # one degenerate shape must not spoil the weights
+                optimiser.step()
             optimiser.zero_grad()
-        self.step += 1
+        self.step, self.fresh_steps = self.step + 1, self.fresh_steps + 1
+        for name, value in self._learned.items():
+            self.average[name].lerp_(value.detach(), 1 / min(1 + self.step / 20, _AVERAGED_STEPS))
         return total
 
-    def _loss(self, family: str, number: int, rng: np.random.Generator) -> torch.Tensor:
-        view, parameters = random_view(rng, family), self.parameters()
-        found = answer(parameters, self.shapes.sample(family, number), family, view)
-        if family == "creature":
-            view = view._replace(rotation=jitter(rng, 6) @ view.rotation)
-            other = answer(parameters, self.shapes.sample(family, sibling(number)), family, view)
-            loss = matching_loss(found.features[:384], found.places[:384], other.features, other.places).mean()
-            return loss + 0.3 * (side_losses(found) + side_losses(other))
-        some = torch.from_numpy(rng.permutation(len(found.places))[:448])
-        losses = matching_loss(found.features[some], found.places[some], self.anchors(family), self.places[family])
-        return (losses * (1 - 0.6 * found.spare[some])).mean() + side_losses(found)
+    def _pair_loss(self, rng: np.random.Generator, hybrid: bool) -> Tensor:
+        """The losses on two shapes of one family."""
+        chances = np.array([SHARES[family] for family in self.shapes.families])
+        family = str(rng.choice(self.shapes.families, p=chances / chances.sum()))
+        elastic = [number for number in self.shapes.rounds if has_elastic_bases(number)]
+        hybrid = hybrid and bool(elastic) and self.design.hybrid > 0
+        rounds = rng.choice(elastic if hybrid else self.shapes.rounds, 2)
+        indices, views = rng.integers(SHARES[family], size=2), [random_view(rng, family) for _ in range(2)]
+        if family in UNNAMED:  # with no template to say where the front is, both stand alike
+            rounds, indices = rounds[[0, 0]], np.arange(2)
+            views[1] = views[0]._replace(rotation=jitter(rng, 6) @ views[0].rotation)
+        elif hybrid and family == "hand":  # a left and a right hand have a mirror map
+            views[1] = views[1]._replace(mirror=views[0].mirror)
+        parameters = to_parameters(self.variables)
+        samples = [self.shapes.sample(family, *map(int, at)) for at in zip(rounds, indices, strict=True)]
+        found = [
+            answer(parameters, sample, family, view, self.design.points)
+            for sample, view in zip(samples, views, strict=True)
+        ]
+        one, two = found
+        loss = self._shape_loss(parameters, family, one, two, rng) + self._shape_loss(parameters, family, two, one, rng)
+        loss = loss / 2
+        if hybrid:
+            share = min(self.step / _ELASTIC_ANNEAL, 1)
+            loss = loss + self.design.hybrid * hybrid_loss(samples, found, share, self.design.unsupervised)
+        return loss
 
-    def _hybrid_loss(self, rounds: int, rng: np.random.Generator) -> torch.Tensor:
-        """On a pair of one family, from the few rounds whose elastic bases are worth computing."""
-        family = str(rng.choice(self.families))
-        first, second = map(int, rng.integers(min(rounds, _HYBRID_ROUNDS) * SHARES[family], size=2))
-        samples = [self.shapes.sample(family, at) for at in (first, sibling(first) if family == "creature" else second)]
-        view = View(jitter(rng, 6))
-        return hybrid_loss(samples, [answer(self.parameters(), sample, family, view) for sample in samples])
+    def _shape_loss(
+        self, parameters: Mapping[str, Tensor], family: str, found: Answer, other: Answer, rng: np.random.Generator
+    ) -> Tensor:
+        some = torch.from_numpy(rng.permutation(len(found.places))[:_LOSS_POINTS])
+        losses = matching_loss(found.features[some], found.places[some], *references(parameters, family, other))
+        if family not in _NO_PLAN:
+            plan = parameters["anchors.plan"], parameters["places.plan"]
+            on_plan = matching_loss(found.plan_features[some], found.plan[some], *plan, PLAN_SHARPNESS, PLAN_SOFTNESS)
+            losses = losses + self.design.plan * on_plan
+        return (losses * (1 - _OUTLIER_DISCOUNT * found.outlier[some])).mean() + side_losses(found)
 
-    @torch.no_grad()
-    def validate(self, count: int) -> dict[str, float]:
-        """Each family's mean error on unseen upright shapes, in hundredths of the root of the template's area."""
+    def state(self) -> dict[str, Any]:
+        """What a weight file lacks for going on exactly: the latest weights and the optimisers' moments."""
+        optimisers = [each.state_dict() for each in self.optimisers]
+        return {"variables": self.variables, "optimisers": optimisers, "fresh_steps": self.fresh_steps}
 
-        def see(family: str, number: int) -> Answer:
-            return answer(self.parameters(), self.shapes.sample(family, number), family, View(np.eye(3)))
-
-        errors = {}
-        for family in self.families:
-            each = []
-            for number in range(_VALIDATION, _VALIDATION + count * SHARES[family]):
-                found = see(family, number)
-                if family == "creature":
-                    other = see(family, sibling(number))
-                    features, places = other.features, other.places
-                else:
-                    features, places = self.anchors(family), self.places[family]
-                guess = (SHARPNESS * found.features @ features.T).softmax(dim=1) @ places
-                each.append((guess - found.places)[:, :3].norm(dim=1).mean().item())
-            errors[family] = round(100 * float(np.mean(each)), 2)
-        return errors
-
-    def save(self, path: Path) -> None:
-        states = [each.state_dict() for each in self.optimisers]
-        with atomic_write(path) as file:
-            torch.save({"step": self.step, "learned": self.learned, "optimisers": states}, file)
-
-    def resume(self, path: Path) -> None:
-        state = torch.load(path, weights_only=True)
-        self.step = state["step"]
+    def restore(self, state: Mapping[str, Any]) -> None:
         with torch.no_grad():
-            for name, value in self.learned.items():
-                value.copy_(state["learned"][name])
+            for name, value in self.variables.items():
+                value.copy_(state["variables"][name])
         for optimiser, saved in zip(self.optimisers, state["optimisers"], strict=True):
             optimiser.load_state_dict(saved)
+        self.fresh_steps = state["fresh_steps"]
 
 
-def sibling(number: int) -> int:
-    """Another creature of the same species."""
-    return number - number % LITTER + (number + 1) % LITTER
+def references(parameters: Mapping[str, Tensor], family: str, other: Answer) -> tuple[Tensor, Tensor]:
+    """The features and places that a shape is matched among: its template's anchors, or else another of its species."""
+    if family in UNNAMED:
+        return other.features, other.places
+    return parameters[f"anchors.{family}"], parameters[f"places.{family}"]

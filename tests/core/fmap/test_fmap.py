@@ -16,6 +16,7 @@ from hfm_core.fmap.sampling import sample
 from hfm_core.fmap.solve import COMMUTATIVITY, RESOLVENT, solve_block, solve_map
 from hfm_core.fmap.zoomout import growth, zoomout
 from hfm_core.network.devices import Device
+from hfm_core.surface.mesh import Mesh, normalised
 
 TARGET, TRUTH = shuffled(star(bend=0.15))
 
@@ -74,6 +75,19 @@ def test_a_true_map_survives_the_round_trip(split):
     assert np.mean(to_points(source, target, functional) == TRUTH) > 0.9
     fitted = from_pairs(source, target, TRUTH, np.arange(500))
     assert np.mean(to_points(source, target, fitted) == TRUTH) > 0.9
+
+
+def test_a_true_map_that_stretches_survives_encoding_and_decoding():
+    """Far from isometry, a map fitted in the other direction decodes several times worse."""
+    swollen = normalised(Mesh(star().vertices * np.exp(4 * star().vertices[:, :1]), star().faces))
+    source, target = mesh_basis(star(), 20, 10), mesh_basis(swollen, 20, 10)
+    same = np.arange(500)
+    fitted = from_pairs(source, target, same, same)
+    for one, two, block in zip(source.blocks, target.blocks, fitted, strict=True):
+        assert pytest.approx(np.linalg.lstsq(one.orthonormal, two.orthonormal, rcond=None)[0], abs=1e-2) == block.T
+    opposite = tuple(block.T for block in from_pairs(target, source, same, same))
+    errors = [miss(star(), to_points(source, target, each), same) for each in (fitted, opposite)]
+    assert errors[0] < 0.5 * errors[1]
 
 
 def test_zoomout_repairs_a_noisy_map_and_keeps_landmarks():

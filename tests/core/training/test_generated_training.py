@@ -1,6 +1,8 @@
-"""`hfm train generated`, on the creatures, which need no outside data."""
+"""`hfm train generated`, on families that need no outside data."""
 
 import json
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,28 +19,66 @@ from hfm_core.training.generated.rig import X, posed, stretched, turn, world_tur
 def test_the_built_in_model_is_small_and_says_where_it_came_from():
     provenance = load_weights(BUILT_IN).provenance
     assert BUILT_IN.stat().st_size < 15e6
-    assert f"--steps {provenance['steps_done']} " in provenance["command"]
+    assert provenance["command"].startswith("hfm train generated")
     assert f"--seed {provenance['seed']}" in provenance["command"]
     assert "CC0" in provenance["licences"]
 
 
-def test_training_learns_resumes_and_gives_weights_that_match(tmp_path, capsys):
+def train(path, steps, *more):
+    options = ["--families", "snake", "creature", "--rounds", "1", "--hybrid-steps", "1", "--steps", str(steps), *more]
+    return main(["train", "generated", "-o", str(path), *options])
+
+
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
     pytest.importorskip("torch")
-    path = tmp_path / "model.npz"
+    path = tmp_path_factory.mktemp("run") / "model.npz"
+    assert not train(path, 1)
+    assert not train(path, 14)
+    return path
 
-    def train(steps, *more):
-        options = ["--families", "creature", "--rounds", "1", "--hybrid-steps", "1", "--steps", str(steps), *more]
-        return main(["train", "generated", "-o", str(path), *options])
 
-    assert not train(1)
-    assert not train(12)
-    first, last = map(json.loads, (tmp_path / "model.npz.work" / "validation.jsonl").read_text().splitlines())
-    assert (first["step"], last["step"]) == (1, 12)
-    assert last["loss"] < 0.75 * first["loss"]
-    assert load_weights(path).provenance["steps_done"] == 12
-    assert len(hfm_core.match(person().mesh, dancer(), weights=path, polish=False).face) == len(dancer().vertices)
-    assert train(13, "--seed", "1")
+def test_training_learns_resumes_and_gives_weights_that_match(trained, capsys):
+    first, last = map(json.loads, (trained.parent / "model.npz.work" / "validation.jsonl").read_text().splitlines())
+    assert (first["step"], last["step"]) == (1, 14)
+    assert last["all"] < 0.75 * first["all"]
+    provenance = load_weights(trained).provenance
+    assert (provenance["steps_done"], provenance["hybrid_steps_done"]) == (14, 2)
+    assert 0 < provenance["shape_hours"] < provenance["core_hours"]
+    assert len(hfm_core.match(person().mesh, dancer(), weights=trained, polish=False).face) == len(dancer().vertices)
+    assert train(trained, 15, "--seed", "1")
     assert "another folder" in capsys.readouterr().err
+
+
+def test_a_run_goes_on_from_its_weight_file_alone(trained, tmp_path):
+    moved = Path(shutil.copy(trained, tmp_path))
+    assert not train(moved, 15)
+    before, after = (load_weights(path) for path in (trained, moved))
+    assert after.provenance["steps_done"] == 15
+    assert after.provenance["core_hours"] > before.provenance["core_hours"]
+    assert after.provenance["curve"][:-1] == before.provenance["curve"]
+    assert (tmp_path / "model.npz.work" / "round-1.done").exists()  # new shapes, not those that it has seen
+    for name, array in before.parameters.items():
+        assert after.parameters[name] == pytest.approx(array, abs=0.02)
+
+
+@pytest.mark.parametrize("words", [["--steps", "0"], ["--hours", "nan"], ["--hours", "1", "--hybrid-steps", "5"]])
+def test_a_run_of_no_clear_length_is_refused(words, tmp_path, capsys):
+    pytest.importorskip("torch")
+    assert main(["train", "generated", "-o", str(tmp_path / "model.npz"), *words])
+    assert "Give" in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
+
+
+def test_muon_orthogonalises_its_updates():
+    torch = pytest.importorskip("torch")
+    from hfm_core.training.generated.muon import orthogonalised
+
+    matrices = torch.randn(2, 40, 12, generator=torch.Generator().manual_seed(0)) * torch.logspace(0, -1, 12)
+    left, _, right = torch.linalg.svd(matrices, full_matrices=False)
+    inner = left.mT @ orthogonalised(matrices) @ right.mT
+    assert torch.allclose(inner, torch.diag_embed(inner.diagonal(dim1=1, dim2=2)), atol=1e-3)
+    assert (inner.diagonal(dim1=1, dim2=2) - 1).abs().max() < 0.35
 
 
 def test_a_bent_knee_turns_the_foot_about_it_and_leaves_the_rest():

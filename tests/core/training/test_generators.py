@@ -1,0 +1,70 @@
+"""The generated families that are built of lofted parts, and their labels."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from shapes import person
+
+from hfm_core.surface.mesh import area_vectors, vertex_areas
+from hfm_core.training.generated.body_plan import plan_places
+from hfm_core.training.generated.lofts import Draw, Part, assembled, lofted, walk
+from hfm_core.training.generated.rig import Y
+from hfm_core.training.generated.robots import mascot_parts, robot_parts
+from hfm_core.training.generated.skeletons import skeleton
+from hfm_core.training.generated.templates import HELD_OUT, LOFTED, load_template
+
+
+def volume(mesh):
+    return np.einsum("mi,mi->", area_vectors(mesh), mesh.vertices[mesh.faces].mean(axis=1)) / 3
+
+
+@pytest.fixture(scope="module")
+def templates(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("templates")
+    return {family: load_template(family, None, folder) for family in LOFTED}
+
+
+def test_a_straight_part_is_a_capsule_on_both_sides():
+    part = Part("tube*", ["bone*"], walk([2, 0, 0], 3 * Y), np.full((2, 2), 0.5))
+    left, right = lofted([part], {"root": "", "bone.L": "root", "bone.R": "root"}).values()
+    for rig in (left, right):
+        assert volume(rig.mesh) == pytest.approx(np.pi * 0.25 * (3 + 4 / 3 * 0.5), rel=0.04)
+    assert np.allclose(left.mesh.vertices * [-1, 1, 1], right.mesh.vertices)
+    assert np.allclose(left.weights[-1], [0, 1, 0])
+    assert np.allclose(right.weights[0], [1, 0, 0], atol=1e-3)
+
+
+@pytest.mark.parametrize("family", list(LOFTED))
+@given(seed=st.integers(0, 2**32))
+@settings(max_examples=6)
+def test_any_body_is_labelled_on_its_own_side_with_its_head_at_the_head(templates, family, seed):
+    rig = assembled(LOFTED[family], templates[family].lofts[family], np.random.default_rng(seed))
+    assert np.allclose(rig.weights.sum(axis=1), 1)
+    assert np.isfinite(rig.mesh.vertices).all()
+    assert rig.labels[rig.weights[:, rig.index["head"]] > 0.9, 8].mean() < -0.25
+    if "upperarm.L" in rig.index and (limb := rig.part("upperarm.L") > 0.9).any():
+        assert rig.mesh.vertices[limb, 0].mean() > 0
+        assert (rig.labels[limb][:, [0, 7]].mean(axis=0) > 0).all()
+
+
+@pytest.mark.parametrize("recipe", [robot_parts, mascot_parts])
+@given(seed=st.integers(0, 2**32))
+@settings(max_examples=6)
+def test_every_part_of_a_built_person_faces_outward(recipe, seed):
+    assert all(
+        volume(rig.mesh) > 0 for rig in lofted(recipe(Draw(np.random.default_rng(seed))), skeleton("person")).values()
+    )
+
+
+@pytest.mark.parametrize("bone", ["head", "chest", "forearm.L", "shin.R"])
+def test_a_person_a_bird_and_a_dinosaur_share_the_body_plan(templates, bone):
+    def middle(rig):
+        return np.average(plan_places(rig), axis=0, weights=rig.weights[:, rig.index[bone]] * vertex_areas(rig.mesh))
+
+    for family in ("bird", "saurian"):
+        assert np.linalg.norm(middle(templates[family].rig) - middle(person())) < 0.06
+
+
+def test_every_held_out_character_is_an_asset(shared):
+    assert {path.stem for path in (shared / "assets" / "train").glob("*/*.glb")} >= HELD_OUT
