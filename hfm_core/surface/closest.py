@@ -2,6 +2,7 @@
 
 import igl
 import numpy as np
+from scipy import sparse
 from scipy.spatial import cKDTree
 
 from .mesh import Mesh
@@ -32,8 +33,13 @@ class Surface:
 
     def blocks(self, origins: np.ndarray, directions: np.ndarray) -> np.ndarray:
         """(k,) whether each ray meets the mesh."""
+        return self.first_hits(origins, directions)[0] >= 0
+
+    def first_hits(self, origins: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The (k,) face that each ray meets first, or -1, and how far along its unit direction."""
         rays = (np.ascontiguousarray(part, float) for part in (origins, directions))
-        return self._tree.intersect_ray_first(*self.mesh, *rays)[0] >= 0
+        face, distance, _ = self._tree.intersect_ray_first(*self.mesh, *rays)
+        return face, np.where(face >= 0, distance, np.inf)
 
 
 class AugmentedSurface:
@@ -60,6 +66,12 @@ class AugmentedSurface:
             faces.append(near[best])
             weights.append(barycentric[best])
         return np.concatenate(faces), np.concatenate(weights)
+
+
+def interpolation_matrix(corners: np.ndarray, barycentric: np.ndarray, count: int) -> sparse.csr_matrix:
+    """(k, count) reads per-vertex values at k points, given by their face's (k, 3) vertices and weights."""
+    starts = np.arange(0, corners.size + 1, 3)
+    return sparse.csr_matrix((barycentric.ravel(), corners.ravel(), starts), (len(corners), count))
 
 
 def closest_in_triangles(points: np.ndarray, triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -34,6 +34,12 @@ class MeshHierarchy:
     proxy_weights: np.ndarray  # (n, 3)
     centre: np.ndarray  # input = fine * size + centre
     size: float
+    input_faces: np.ndarray  # the input mesh's own faces, over the first fine vertices
+
+    @property
+    def unsplit(self) -> Mesh:
+        """The input mesh in this space."""
+        return Mesh(self.fine.vertices[: self.input_faces.max() + 1], self.input_faces)
 
     def on_fine(self, values: np.ndarray) -> np.ndarray:
         """(n_proxy, d) values, at the fine vertices."""
@@ -65,7 +71,7 @@ class MeshHierarchy:
 
     def mirrored(self) -> "MeshHierarchy":
         fine, proxy = (Mesh(mesh.vertices @ MIRROR, mesh.faces[:, ::-1].copy()) for mesh in (self.fine, self.proxy))
-        return replace(self, fine=fine, proxy=proxy)
+        return replace(self, fine=fine, proxy=proxy, input_faces=self.input_faces[:, ::-1].copy())
 
     def cropped(self, keep: np.ndarray, vertices: int = PROXY_VERTICES) -> tuple["MeshHierarchy", np.ndarray]:
         """The hierarchy of the fine faces whose vertices are all kept, and its fine vertex for each of ours, or -1."""
@@ -94,4 +100,5 @@ def build_hierarchy(welded: Welded, vertices: int | None = PROXY_VERTICES) -> Me
         return {str(number): array for number, array in enumerate(arrays)}
 
     found = list(cached("hierarchy", [*welded.mesh, vertices], compute).values())
-    return MeshHierarchy(Mesh(*found[:2]), found[2], Mesh(*found[3:5]), found[5], found[6], found[7], float(found[8]))
+    fine, proxy, size = Mesh(*found[:2]), Mesh(*found[3:5]), float(found[8])
+    return MeshHierarchy(fine, found[2], proxy, found[5], found[6], found[7], size, welded.mesh.faces)

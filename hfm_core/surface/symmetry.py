@@ -147,7 +147,7 @@ def _voted_planes(samples: _Samples) -> list[SymmetryPlane]:
     offset = np.einsum("vi,vi->v", normal, points[voters] + points[other]) / 2
     cosines = normal @ normal.T
     agree = (np.abs(cosines) > _SAME_PLANE) & (np.abs(offset[:, None] - np.sign(cosines) * offset) < _SAME_OFFSET)
-    planes = []
+    planes: list[SymmetryPlane] = []
     while len(planes) < _VOTED_PLANES and agree.any():
         best = agree.sum(axis=1).argmax()
         signs = np.sign(cosines[best]) * agree[best]

@@ -1,0 +1,98 @@
+"""A map between two mirror-symmetric shapes is made symmetric too, whatever their triangles.
+
+Lengths are in units of the root of the area.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import cKDTree
+
+from ..surface.closest import Surface, interpolation_matrix
+from ..surface.mesh import Mesh, vertex_areas, vertex_normals
+from ..surface.remesh import neighbour_mean
+from ..surface.symmetry import SymmetryPlane, symmetry_planes
+
+_LOPSIDED = 0.04  # a length: a map that is mostly further from symmetric does not pair these planes
+_TOLERANCE = 0.002, 0.008  # lengths: a mirror image this far off the surface counts half. At most a retopology's error
+_TYPICAL_GAPS = 6  # the same in the mesh's own median gaps: on an exact mesh, a tail that is slightly bent is meant
+_PROBES = 200  # vertices by which a pair of planes is judged
+_BLUR = 3  # rings: a posed limb crosses its mirror image here and there by chance
+_SUPPORT = 0.3, 0.7  # shares of a neighbourhood with a mirror image, between which symmetry fades in
+_AGREEING = 0.01  # a length: a held vertex that symmetry would move less is symmetric itself
+_SPREAD = 3.5  # times the distance that symmetry would move any other: the radius that is left lopsided
+
+
+@dataclass(frozen=True)
+class MapSymmetry:
+    """Moves each image, a position and a normal, towards the reflected image of the point opposite its vertex."""
+
+    plane: SymmetryPlane  # of the source
+    opposite: sparse.csr_matrix  # (n, n) reads a value at each target vertex's mirror image
+    support: np.ndarray  # (n,) 0 to 1: whether there is one
+    usable: np.ndarray  # (n,) 0 to 1: whether the source has a mirror image of the vertex's image
+
+    def reflected(self, images: np.ndarray) -> np.ndarray:
+        """(n, 6 or more) what the other side asks for. Further columns are numbers that a mirror leaves alone."""
+        other = self.opposite @ images
+        return np.c_[
+            self.plane.reflect(other[:, :3]), self.plane._replace(offset=0).reflect(other[:, 3:6]), other[:, 6:]
+        ]
+
+    def __call__(self, images: np.ndarray, trust: np.ndarray | float = 1.0) -> np.ndarray:
+        """The symmetric images. Of two sides that differ, the one with more (n,) `trust` counts more."""
+        own = self.usable * trust
+        other = self.opposite @ own
+        share = self.support * np.maximum(self.usable, self.opposite @ self.usable) * other / (own + other + 1e-30)
+        return images + share[:, None] * (self.reflected(images) - images)
+
+
+def map_symmetry(source: Mesh, target: Mesh, images: np.ndarray, held: np.ndarray) -> MapSymmetry | None:
+    """The symmetry that a map with these (n, 3) images nearly has, if any.
+
+    It spares the parts of either mesh that have no mirror image, and the surroundings of those (k,) `held` vertices
+    that ask for a lopsided map.
+    """
+    of_target = symmetry_planes(target)
+    planes = list(product(of_target, symmetry_planes(source) if of_target else ()))
+    if not planes:
+        return None
+    surface, count = Surface(target), len(target.vertices)
+
+    def opposite_of(plane: SymmetryPlane, rows: np.ndarray | slice) -> sparse.csr_matrix:
+        face, barycentric = surface.locate(plane.reflect(target.vertices[rows]))
+        return interpolation_matrix(target.faces[face], barycentric, count)
+
+    total = np.cumsum(vertex_areas(target))
+    some = np.searchsorted(total, (np.arange(_PROBES) + 0.5) / _PROBES * total[-1])
+    gaps = [np.median(_apart(there.reflect(opposite_of(here, some) @ images), images[some])) for here, there in planes]
+    if min(gaps) > _LOPSIDED:
+        return None
+    # The best plane of a box or a fish is the first that fits: the others may be symmetries of its outline only.
+    here, there = planes[int(np.argmax(np.less_equal(gaps, _LOPSIDED)))]
+    opposite, normals, mean = opposite_of(here, slice(None)), vertex_normals(target), neighbour_mean(target)
+    facing = np.einsum("ni,ni->n", here._replace(offset=0).reflect(normals), opposite @ normals) > 0
+    support = _supported(_apart(opposite @ target.vertices, here.reflect(target.vertices)), mean) * facing
+    usable = _supported(Surface(source).closest(there.reflect(images))[0], mean)
+
+    misses = _apart(there.reflect(opposite[held] @ images), images[held])
+    if (lopsided := misses > _AGREEING).any():
+        centres = target.vertices[held[lopsided]]
+        distance, near = cKDTree(np.r_[centres, here.reflect(centres)]).query(target.vertices)
+        support *= (distance / (_SPREAD * np.tile(misses[lopsided], 2)[near]) - 1).clip(0, 1)
+    support[held] = 0
+    return MapSymmetry(there, opposite, support, usable)
+
+
+def _supported(gaps: np.ndarray, mean: sparse.csr_matrix) -> np.ndarray:
+    """(n,) 1 where a vertex and those around it have mirror images, from the (n,) gaps between those and the mesh."""
+    own = share = 1 / (1 + (gaps / np.clip(_TYPICAL_GAPS * np.median(gaps), *_TOLERANCE)) ** 4)
+    for _ in range(_BLUR):
+        share = mean @ share
+    return np.interp(np.minimum(share, 2 * own), _SUPPORT, [0, 1])
+
+
+def _apart(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(one - other, axis=1)

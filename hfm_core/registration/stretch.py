@@ -1,0 +1,112 @@
+"""How a map stretches each face of a mesh, and the positions whose stretch is a smoothed one."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..surface.mesh import Mesh, area_vectors, unit
+
+_SLIVER = 0.02  # a face's height over its longest side, under which it counts less: its gradient is mostly noise
+_LEAST_MASS = 1e-6  # of the mean, so that a vertex of slivers still has an equation
+_STRETCH_RANGE = 0.2, 5  # beyond it a face is collapsed or torn, and says no more than that
+_FLAT = 0.05  # an image's area over its squared size, under which the surface's normal stands in for its own
+_PAIRS = np.triu_indices(3)  # the entries of a symmetric 3 x 3 matrix
+_ENTRY_WEIGHTS = np.where(_PAIRS[0] == _PAIRS[1], 1.0, 2.0)  # how often each stands in the matrix
+
+
+class Stretch(NamedTuple):
+    """The polar decomposition of each face's Jacobian: a rotation, and the logarithm of the stretch."""
+
+    axes: np.ndarray  # (2, m, 3) where the rotation takes the face's two axes
+    size: np.ndarray  # (m,) the mean logarithm of the two singular values
+    shear: np.ndarray  # (2, m) the traceless rest [[a, b], [b, -a]], in the face's axes
+    largest: np.ndarray  # (m,) the larger singular value
+    smallest: np.ndarray  # (m,) the other; negative where the face is turned over
+
+    def jacobians(self) -> np.ndarray:
+        """(2, m, 3) the images of each face's two axes."""
+        amount, scale = np.hypot(*self.shear) + 1e-12, np.exp(self.size)
+        even, (a, b) = (scale * np.cosh(amount))[:, None], (self.shear * (scale * np.sinh(amount) / amount))[..., None]
+        one, two = self.axes
+        return np.stack([(even + a) * one + b * two, b * one + (even - a) * two])
+
+
+class FaceGradients:
+    """The gradient of a function on the vertices, in two orthonormal axes of each face."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh, count = mesh, len(mesh.faces)
+        vectors, corners = area_vectors(mesh), mesh.vertices[mesh.faces]
+        opposite = corners[:, [2, 0, 1]] - corners[:, [1, 2, 0]]
+        self.areas = np.linalg.norm(vectors, axis=1)
+        longest = np.einsum("mci,mci->mc", opposite, opposite).max(axis=1) + 1e-300
+        self.quality = np.minimum(2 * self.areas / longest / _SLIVER, 1) ** 2
+        one = unit(opposite[:, 2])
+        two = np.cross(unit(vectors), one)
+        slopes = np.stack([-np.einsum("mci,mi->mc", opposite, two), np.einsum("mci,mi->mc", opposite, one)])
+        slopes /= np.maximum(2 * self.areas, 1e-9 * longest)[:, None]
+        shape, starts = (count, len(mesh.vertices)), np.arange(0, 6 * count + 1, 3)
+        self.matrix = sparse.csr_matrix((slopes.ravel(), np.tile(mesh.faces.ravel(), 2), starts), (2 * count, shape[1]))
+        self.face_mean = sparse.csr_matrix((np.full(3 * count, 1 / 3), mesh.faces.ravel(), starts[: count + 1]), shape)
+        # The two shears of each face as tensors in space, where those of different faces can be averaged.
+        i, j = _PAIRS
+        self.shears = np.stack(
+            [one[:, i] * one[:, j] - two[:, i] * two[:, j], one[:, i] * two[:, j] + two[:, i] * one[:, j]]
+        )
+
+    def stretch(self, images: np.ndarray, upward: np.ndarray) -> Stretch:
+        """Of the map to (n, 3) `images`. `upward` is (m, 3), the side that each face's image should turn to."""
+        u, v = (self.matrix @ images).reshape(2, -1, 3)
+        normal = np.cross(u, v)
+        normal *= np.where(_dot(normal, upward) < 0, -1, 1)[:, None]
+        floor = (_FLAT * (_dot(u, u) + _dot(v, v)) - np.sqrt(_dot(normal, normal))).clip(1e-30)
+        normal = unit(normal + floor[:, None] * upward)
+        one = u + np.cross(v, normal)
+        one = unit(one - _dot(one, normal)[:, None] * normal)
+        two = np.cross(normal, one)
+        along, across = _dot(u, one), _dot(v, two)
+        traceless = np.stack([along - across, _dot(u, two) + _dot(v, one)]) / 2
+        mean, spread = (along + across) / 2, np.hypot(*traceless) + 1e-12
+        high, low = np.log(np.clip([mean + spread, mean - spread], *_STRETCH_RANGE))
+        shear = traceless * ((high - low) / (2 * spread))
+        return Stretch(np.stack([one, two]), (high + low) / 2, shear, mean + spread, mean - spread)
+
+
+class ScreenedPoisson:
+    """Minimises Σ hold · mass · |x - goal|² + length² · Σ weight · area · |∇x - J|², with one factorisation."""
+
+    def __init__(
+        self, gradients: FaceGradients, weights: np.ndarray | float, hold: np.ndarray | float, length: float
+    ) -> None:
+        self._gradients, areas = gradients, gradients.areas * weights
+        self._gather = (gradients.face_mean.T @ sparse.diags(areas)).tocsr()
+        mass = gradients.face_mean.T @ areas
+        self._hold = (hold * np.ones(len(mass)))[:, None]
+        self._mass = np.maximum(mass, _LEAST_MASS * mass.mean())[:, None] * self._hold
+        self._divergence = (
+            gradients.matrix.T @ sparse.diags(np.tile(length**2 * areas * gradients.quality, 2))
+        ).tocsr()
+        system = (self._divergence @ gradients.matrix + sparse.diags(self._mass[:, 0])).tocsc()
+        self._factor = splu(system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+
+    def blurred(self, values: np.ndarray) -> np.ndarray:
+        """(n, d) at the vertices: the faces' (m, d) values, averaged over about the length."""
+        return self._factor.solve(self._hold * (self._gather @ values))
+
+    def smoothed(self, stretch: Stretch) -> Stretch:
+        """The stretch with its size and its shear blurred, and its rotations kept."""
+        shears = self._gradients.shears
+        field = np.c_[stretch.size, np.einsum("km,kmj->mj", stretch.shear, shears)]
+        field = self._gradients.face_mean @ self.blurred(field)
+        shear = np.einsum("mj,kmj->km", field[:, 1:] * (_ENTRY_WEIGHTS / 2), shears)
+        return stretch._replace(size=field[:, 0], shear=shear)
+
+    def positions(self, stretch: Stretch, goals: np.ndarray) -> np.ndarray:
+        """(n, 3) near the goals, with nearly this stretch."""
+        return self._factor.solve(self._mass * goals + self._divergence @ stretch.jacobians().reshape(-1, 3))
+
+
+def _dot(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.einsum("mi,mi->m", one, other)
