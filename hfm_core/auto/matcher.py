@@ -9,6 +9,7 @@ from ..network.devices import Device, run_on, to_numpy
 from ..network.features import chosen_weights, pair_features, prepare_pair, unit_rows
 from ..registration.congruence import congruent_map
 from ..registration.lift import FineMap, SurfacePoints, coarse_fit, from_points, lift
+from ..registration.smoothing import smoothed
 from ..settings import Settings, silent
 from ..surface.closest import AugmentedSurface
 from ..surface.hierarchy import MeshHierarchy, proxy_landmarks
@@ -61,6 +62,9 @@ def match_shapes(source: ShapeAnalysis, target: ShapeAnalysis, settings: Setting
     # 5. Lift
     settings.progress(0.85, "Fitting the surfaces")
     points = lift(fit, target_moves, settings.pairs, problem.misses)
+
+    # 6. Smooth
+    points = smoothed(source.hierarchy, target.hierarchy, points, held=settings.pairs[:, 1])
     return FineMap(points, confidence(source, target, best, settings.warnings))
 
 
