@@ -7,7 +7,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from ..surface.hierarchy import MeshHierarchy
-from ..surface.mesh import Mesh, sum_rows, vertex_areas
+from ..surface.mesh import Mesh, sum_rows, unit, vertex_areas
 
 _MOST = 300  # parts of each mesh, the largest, that may be paired
 _APART = 0.025  # of the root of the area: how much farther a vertex goes to stay on its part's counterpart
@@ -46,9 +46,7 @@ def match_components(moving: MeshHierarchy, positions: np.ndarray, fixed: MeshHi
     rows, columns = (each[cost[rows, columns] < _UNPAIRED_COST] for each in (rows, columns))
 
     # The largest part keeps the code zero, which unpaired parts have too: those follow the skin.
-    # The others get unit vectors that differ from each other.
-    turns = np.arange(len(rows))[:, None] * [2.4, 3.9, 1.1] + [0, 1, 2]
-    codes = np.sin(turns) / np.linalg.norm(np.sin(turns), axis=1, keepdims=True)
+    codes = part_codes(len(rows))
     codes[:1] *= (rows[:1] * columns[:1] > 0)[:, None]
     descriptors, inlier_weights = [], []
     for hierarchy, numbers, sign in ((moving, one.number[rows], 1), (fixed, two.number[columns], -1)):
@@ -63,6 +61,11 @@ def match_components(moving: MeshHierarchy, positions: np.ndarray, fixed: MeshHi
     return ComponentMatch(
         (descriptors[0], descriptors[1]), (inlier_weights[0], inlier_weights[1]), positions + shifts[moving.component]
     )
+
+
+def part_codes(count: int) -> np.ndarray:
+    """(count, 3) unit vectors that differ from each other."""
+    return unit(np.sin(np.arange(count)[:, None] * [2.4, 3.9, 1.1] + [0, 1, 2]))
 
 
 def _parts(hierarchy: MeshHierarchy, positions: np.ndarray) -> _Parts:

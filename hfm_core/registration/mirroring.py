@@ -18,6 +18,7 @@ from ..surface.symmetry import SymmetryPlane, symmetry_planes
 _LOPSIDED = 0.04  # a length: a map that is mostly further from symmetric does not pair these planes
 _TOLERANCE = 0.002, 0.008  # lengths: a mirror image this far off the surface counts half. At most a retopology's error
 _TYPICAL_GAPS = 6  # the same in the mesh's own median gaps: on an exact mesh, a tail that is slightly bent is meant
+_SAME_POINT = 2e-4  # a length, the plane's error: a vertex this near is the mirror image, whatever faces pass there
 _PROBES = 200  # vertices by which a pair of planes is judged
 _BLUR = 3  # rings: a posed limb crosses its mirror image here and there by chance
 _SUPPORT = 0.3, 0.7  # shares of a neighbourhood with a mirror image, between which symmetry fades in
@@ -35,11 +36,9 @@ class MapSymmetry:
     usable: np.ndarray  # (n,) 0 to 1: whether the source has a mirror image of the vertex's image
 
     def reflected(self, images: np.ndarray) -> np.ndarray:
-        """(n, 6 or more) what the other side asks for. Further columns are numbers that a mirror leaves alone."""
+        """(n, 6) what the other side asks for."""
         other = self.opposite @ images
-        return np.c_[
-            self.plane.reflect(other[:, :3]), self.plane._replace(offset=0).reflect(other[:, 3:6]), other[:, 6:]
-        ]
+        return np.c_[self.plane.reflect(other[:, :3]), self.plane._replace(offset=0).reflect(other[:, 3:])]
 
     def __call__(self, images: np.ndarray, trust: np.ndarray | float = 1.0) -> np.ndarray:
         """The symmetric images. Of two sides that differ, the one with more (n,) `trust` counts more."""
@@ -59,11 +58,16 @@ def map_symmetry(source: Mesh, target: Mesh, images: np.ndarray, held: np.ndarra
     planes = list(product(of_target, symmetry_planes(source) if of_target else ()))
     if not planes:
         return None
-    surface, count = Surface(target), len(target.vertices)
+    surface, tree, count = Surface(target), cKDTree(target.vertices, balanced_tree=False), len(target.vertices)
 
     def opposite_of(plane: SymmetryPlane, rows: np.ndarray | slice) -> sparse.csr_matrix:
-        face, barycentric = surface.locate(plane.reflect(target.vertices[rows]))
-        return interpolation_matrix(target.faces[face], barycentric, count)
+        points = plane.reflect(target.vertices[rows])
+        vertex = tree.query(points, distance_upper_bound=_SAME_POINT)[1]
+        corners, barycentric, rest = np.c_[vertex, vertex, vertex], np.full(points.shape, 1 / 3), vertex == count
+        if rest.any():
+            face, barycentric[rest] = surface.locate(points[rest])
+            corners[rest] = target.faces[face]
+        return interpolation_matrix(corners, barycentric, count)
 
     total = np.cumsum(vertex_areas(target))
     some = np.searchsorted(total, (np.arange(_PROBES) + 0.5) / _PROBES * total[-1])

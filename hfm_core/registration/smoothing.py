@@ -10,6 +10,7 @@ from ..surface.closest import AugmentedSurface
 from ..surface.hierarchy import MeshHierarchy
 from ..surface.mesh import unit, vertex_areas, vertex_normals
 from ..surface.remesh import rim_vertices
+from .components import part_codes
 from .lift import SurfacePoints
 from .linings import find_linings
 from .mirroring import map_symmetry
@@ -24,6 +25,7 @@ _ROUNDS, _WORK = (3, 16), 40_000  # their range, and faces times rounds: a coars
 _MOMENTUM = 0.6  # Nesterov's, which about halves the rounds
 _NORMAL_WEIGHT = 0.005  # a length: an image slides along a crease of a smaller radius, and hardly across it
 _RIM_WEIGHT = 0.01  # a length: likewise for an open border, where edges are shorter than this
+_PART_WEIGHT = 0.008  # a length: how much farther an image goes to stay on its loose part, where parts overlap
 _TORN = 4  # the stretch at which a face counts half: a tear, as between the legs under a skirt, must stay one
 _LEAST_WEIGHT = 1e-3  # of a torn face or a lining, so that a vertex among such faces still follows its neighbours
 _EVEN = 0.01  # the squared logarithm of a stretch that is no sign of a worse match
@@ -41,6 +43,8 @@ def smoothed(
     mesh, fine = target.unsplit, source.fine
     count, held = len(mesh.vertices), np.zeros(0, np.int64) if held is None else held[held < len(mesh.vertices)]
     coordinates = np.c_[fine.vertices, _NORMAL_WEIGHT * vertex_normals(fine), _RIM_WEIGHT * rim_vertices(fine)]
+    if source.component.any():
+        coordinates = np.c_[coordinates, _PART_WEIGHT * part_codes(source.component.max() + 1)[source.component]]
     surface, gradients = AugmentedSurface(coordinates, fine.faces), FaceGradients(mesh)
     first, areas = points.read(fine, coordinates)[:count], vertex_areas(mesh) + 1e-30
     upward = unit(gradients.face_mean @ first[:, 3:6])
@@ -55,13 +59,15 @@ def smoothed(
     memory = _LENGTH**2 / (_HOLD_LENGTH**2 + _HOLD_EDGES**2 * np.average(areas, weights=areas))
 
     if symmetry := map_symmetry(source.unsplit, mesh, first[:, :3], held):
-        first = symmetry(first, _trust(stretch, solver))
+        first[:, :6] = symmetry(first[:, :6], _trust(stretch, solver))
+    first[:, 7:] = solver.blurred(gradients.face_mean @ first[:, 7:])  # a speck on another part joins those around it
     images = previous = first
     for remaining in reversed(range(np.clip(_WORK // len(mesh.faces), *_ROUNDS))):
         stretch = gradients.stretch(images[:, :3], unit(gradients.face_mean @ images[:, 3:6]))
         solved = solver.positions(solver.smoothed(stretch), (memory * first + (1 - memory) * images)[:, :3])
         goals, previous = np.c_[solved + _MOMENTUM * bool(remaining) * (solved - previous[:, :3]), first[:, 3:]], solved
-        goals = symmetry(goals) if symmetry else goals
+        if symmetry:
+            goals[:, :3] = symmetry(goals[:, :6])[:, :3]
         goals[linings.vertices] = linings.outer @ goals
         found = SurfacePoints(*surface.locate(goals, _TRIES))
         found.face[held], found.barycentric[held] = points.face[held], points.barycentric[held]
