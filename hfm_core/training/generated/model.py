@@ -13,7 +13,7 @@ from ...network.diffusion_net import initial_parameters
 from ...network.inputs import POSE_INPUTS
 from ...network.outputs import BODY_PLAN, FEATURES, OUTPUTS, UNNAMED
 from .body_plan import plan_anchors
-from .samples import POINTS, Shapes
+from .samples import Shapes
 
 _ANCHORS, _PLAN_ANCHORS = 512, 192  # about two label softnesses apart
 _CLOSE_UPS = {"head": ("neck", "head"), "hand.L": ("hand.L",), "hand.R": ("hand.R",)}  # the bones whose mean marks each
@@ -28,7 +28,7 @@ class Design:
     slopes: int = 48  # channels that have gradient features
     regions: int = 32  # of attention
     inputs: int = POSE_INPUTS
-    points: int = POINTS
+    points: int = 640  # of a sample's: in equal time, more steps on fewer points learn more
     pairs: int = 2  # of shapes in a step
     learning_rate: float = 3e-3
     plan: float = 0.3  # the weight of the loss on the body plan, against that on the family's template
