@@ -1,6 +1,7 @@
 """`match`: from two meshes to a correspondence."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from numbers import Integral
 from os import PathLike
 from typing import Any
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .auto import matcher as auto
 from .auto.confidence import doubt_warnings
+from .auto.in_place import in_place_map
 from .basis.hybrid import checked_split
 from .correspondence import Correspondence
 from .errors import InputError
@@ -17,19 +19,20 @@ from .network.devices import choose_device
 from .network.loading import load_any
 from .paper import matcher as paper
 from .registration.symmetry import symmetrised
-from .registration.upsampling import images_of
-from .settings import Progress, Settings, silent
+from .registration.upsampling import Images, images_of
+from .settings import PLACEMENTS, Progress, Settings, silent
 from .surface.axes import up_rotation
 from .surface.checks import checked_mesh
 from .surface.hierarchy import build_hierarchy
 from .surface.input_mesh import InputMesh
 from .surface.landmarks import checked_landmarks
 from .surface.mesh import Mesh
-from .surface.rigid import fitted_similarity
+from .surface.rigid import Similarity, fitted_similarity
 
 _SIZE_FACES = 5000  # faces from which a mesh's middle and size are estimated
 _SIZE_QUANTILE = 0.9  # of their distances from the middle, so that a stray crumb does not set the size
 _COPY_TOLERANCE = 1e-4  # of the root of the area: the rounding of a mesh that was moved and saved
+_USED_BY = {"non_isometric": "ulrssm", "placement": "auto", "guess": "auto"}  # the method that heeds each option
 
 
 def match(
@@ -46,6 +49,8 @@ def match(
     progress: Callable[[float, str], Any] | None = None,
     *,
     non_isometric: bool | None = None,
+    placement: str = "auto",
+    guess: int = 0,
 ) -> Correspondence:
     """A point on the source for every vertex of the target. Each mesh is (n, 3) vertices and (m, 3) faces.
 
@@ -59,78 +64,108 @@ def match(
     device: "auto", "cpu", "cuda" or "mps".
     progress: called with (fraction, stage name).
     non_isometric: for "ulrssm", take the features' neighbours as the answer; None is as the weights were trained.
+    placement: what it means where the meshes stand: "in-place" (they occupy the same space), "same-facing", "any"
+        (nothing), or "auto" to find out.
+    guess: 0 is the best map; 1, 2, ... are the next best that really differ from it.
     """
-    _check_options(method, weights, adapt, progress, {"polish": polish, "non_isometric": non_isometric})
+    _check_options(method, placement, weights, progress, {"adapt": adapt, "guess": guess})
+    _check_switches({"polish": polish, "non_isometric": non_isometric})
     choose_device(device, "Adaptation" if adapt else None)
     split, rotation = None if basis is None else checked_split(basis), up_rotation(up)
     meshes = checked_mesh(source, "source"), checked_mesh(target, "target")
     network = None if weights is None else load_any(weights)
-    one, two = (InputMesh(_standardised(mesh, rotation)) for mesh in meshes)
+    (one, here), (two, there) = (_standardised(mesh, rotation) for mesh in meshes)
     pairs = checked_landmarks(landmarks, one, two)
-    report = _monotonic(progress or silent)
-    if _is_copy(one, two) and (pairs[:, 0] == pairs[:, 1]).all():
-        face, barycentric = one.corners_at(np.arange(len(two.mesh.vertices)))
-        report(1.0, "Done")
-        return _result(one, face, barycentric, np.ones(len(face)), [])
-
-    report(0.01, "Preparing the meshes")
-    polish = method == "auto" if polish is None else bool(polish)
+    welded = np.c_[one.to_welded[pairs[:, 0]], two.to_welded[pairs[:, 1]]]
+    report, polish = _monotonic(progress or silent), method == "auto" if polish is None else bool(polish)
     if method == "auto" and network and network.architecture.inputs != "pose":
         method = "ulrssm"  # a network that gives features alone
-    prepare = build_hierarchy if method == "auto" else paper.hierarchy_for
-    hierarchies = prepare(one.decimated), prepare(two.decimated)
-
-    welded = np.c_[one.to_welded[pairs[:, 0]], two.to_welded[pairs[:, 1]]]
     settings = Settings(
         weights=network,
         landmarks=np.c_[one.to_decimated[welded[:, 0]], two.to_decimated[welded[:, 1]]] if len(pairs) else None,
         basis=split,
         adapt=int(adapt),
         non_isometric=non_isometric,
+        placement=placement,
+        guess=int(guess),
         device=device,
         progress=lambda done, stage: report(0.1 + 0.85 * done, stage),
     )
-    if method == "auto":
-        found = auto.run(*hierarchies, settings, polish)
-    else:
-        found = paper.run(method, *hierarchies, settings, polish)
+    settings.warnings.extend(_ignored_options(method, settings))
+    if not (guess and method == "auto") and _is_copy(one, two) and (pairs[:, 0] == pairs[:, 1]).all():
+        face, barycentric = one.corners_at(np.arange(len(two.mesh.vertices)))
+        report(1.0, "Done")
+        return _result(one, face, barycentric, np.ones(len(face)), settings.warnings)
 
-    report(0.95, "Writing the map")
-    images = images_of(one, two, hierarchies[0], found)
+    report(0.01, "Preparing the meshes")
+    images = _images(method, one, two, here.after(there.inverse), welded, settings, polish)
     images = symmetrised(one, two, images, welded) if polish else images
     face = one.welded.face[images.face]
     barycentric, confidence = one.barycentric(face, images.points), images.confidence.clip(0, 1)
     if len(pairs):
         face[welded[:, 1]], barycentric[welded[:, 1]] = one.corners_at(pairs[:, 0])
         confidence[welded[:, 1]] = 1
-    warnings = settings.warnings or doubt_warnings(two.welded.mesh, confidence)
     report(1.0, "Done")
     rows = two.to_welded
-    return _result(one, face[rows], barycentric[rows], confidence[rows] * (two.welded.vertex >= 0), warnings)
+    return _result(one, face[rows], barycentric[rows], confidence[rows] * (two.welded.vertex >= 0), settings.warnings)
 
 
-def _check_options(method: Any, weights: Any, adapt: Any, progress: Any, switches: dict[str, Any]) -> None:
-    if not isinstance(method, str) or method not in ("auto", *paper.METHODS):
-        raise InputError(f"{method!r} is not a method. Use one of auto, {', '.join(paper.METHODS)}.")
+def _images(
+    method: str, one: InputMesh, two: InputMesh, place: Similarity, welded: np.ndarray, settings: Settings, polish: bool
+) -> Images:
+    """By the method. `place` takes the target to where it stands by the source, and `welded` are the landmarks."""
+    if method != "auto":
+        hierarchies = paper.hierarchy_for(one.decimated), paper.hierarchy_for(two.decimated)
+        found = paper.run(method, *hierarchies, settings, polish)
+        settings.warnings.extend(doubt_warnings(hierarchies[1].fine, found.confidence))
+    else:
+        if in_place := in_place_map(one, two, place, welded, settings.placement):
+            if not settings.guess:
+                settings.warnings.extend(in_place.warnings)
+                return in_place.images
+            settings = replace(settings, guess=settings.guess - 1)
+        hierarchies = build_hierarchy(one.decimated), build_hierarchy(two.decimated)
+        found = auto.run(*hierarchies, settings, polish)
+    settings.progress(1.0, "Writing the map")
+    return images_of(one, two, hierarchies[0], found)
+
+
+def _ignored_options(method: str, settings: Settings) -> list[str]:
+    """A sentence for the user on the options that were given and that the method has no use for."""
+    unused = [name for name, user in _USED_BY.items() if method != user]
+    given = [name for name in unused if getattr(settings, name) != getattr(Settings, name)]
+    return [f"The method {method} ignores the option {name}. Leave it out, or choose another method." for name in given]
+
+
+def _check_options(method: Any, placement: Any, weights: Any, progress: Any, counts: dict[str, Any]) -> None:
+    for name, value, choices in (("method", method, ("auto", *paper.METHODS)), ("placement", placement, PLACEMENTS)):
+        if not isinstance(value, str) or value not in choices:
+            raise InputError(f"{value!r} is not a {name}. Use one of {', '.join(choices)}.")
     if weights is not None and not isinstance(weights, str | PathLike):
         raise InputError(f"The weights are a {type(weights).__name__}. Give the path of a weight file, or None.")
-    if not isinstance(adapt, Integral) or int(adapt) < 0:
-        raise InputError(f"adapt is {adapt!r}. Give a whole number of steps, 0 or more.")
     if progress is not None and not callable(progress):
         raise InputError("progress cannot be called. Give a function of (fraction, stage name), or None.")
+    for name, value in counts.items():
+        if not isinstance(value, Integral) or int(value) < 0:
+            raise InputError(f"{name} is {value!r}. Give a whole number, 0 or more.")
+
+
+def _check_switches(switches: dict[str, Any]) -> None:
     for name, value in switches.items():
         if value is not None and not (isinstance(value, Integral | np.bool_) and value in (0, 1)):
             raise InputError(f"{name} is {value!r}. Give True, False, or None for the method's own choice.")
 
 
-def _standardised(mesh: Mesh, rotation: np.ndarray) -> Mesh:
-    """The mesh along +Z, near the origin and of about unit size, so that no later step depends on its units."""
+def _standardised(mesh: Mesh, rotation: np.ndarray) -> tuple[InputMesh, Similarity]:
+    """The mesh along +Z, near the origin and of about unit size, so that no later step depends on its units; and the
+    similarity that made it so."""
     corners = mesh.vertices[mesh.faces[:: len(mesh.faces) // _SIZE_FACES + 1]].reshape(-1, 3)
-    offsets = mesh.vertices - np.median(corners, axis=0)
-    size = (
-        np.quantile(np.abs(corners - np.median(corners, axis=0)).max(axis=1), _SIZE_QUANTILE) or np.abs(offsets).max()
-    )
-    return Mesh((offsets / 2.0 ** np.round(np.log2(size))).clip(-1e30, 1e30) @ rotation.T, mesh.faces)
+    middle = np.median(corners, axis=0)
+    offsets = mesh.vertices - middle
+    size = np.quantile(np.abs(corners - middle).max(axis=1), _SIZE_QUANTILE) or np.abs(offsets).max()
+    scale = float(2.0 ** -np.round(np.log2(size)))
+    standard = Mesh((scale * offsets).clip(-1e30, 1e30) @ rotation.T, mesh.faces)
+    return InputMesh(standard), Similarity(rotation, scale, -scale * rotation @ middle)
 
 
 def _is_copy(one: InputMesh, two: InputMesh) -> bool:

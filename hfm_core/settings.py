@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .network.weights import Weights
 
 Progress = Callable[[float, str], None]
+PLACEMENTS = ("auto", "in-place", "same-facing", "any")
 
 
 def silent(fraction: float, stage: str) -> None:
@@ -29,6 +30,8 @@ class Settings:
     basis: tuple[int, int] | None = None
     adapt: int = 0
     non_isometric: bool | None = None  # None: as the weight file was trained
+    placement: str = "auto"  # one of PLACEMENTS
+    guess: int = 0
     device: str = "auto"
     progress: Progress = silent  # 0 to 1 over the method's own work
     warnings: list[str] = field(default_factory=list)  # the method appends its sentences for the user

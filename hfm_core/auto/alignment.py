@@ -1,68 +1,69 @@
-"""Starts for shapes that the network cannot name: a plain alignment, and one of their first Laplace functions."""
+"""Rough ways to lay one shape on another without the network: by their boxes, and by their first Laplace functions."""
 
 from itertools import product
 
 import numpy as np
 from scipy.spatial import cKDTree
+from scipy.spatial.transform import Rotation
 
 from ..basis.laplace import LaplaceBasis
 from ..fmap.neighbours import farthest_points, nearest
-from ..network.predictor import YAWS
 from ..surface.mesh import Mesh, area_vectors, face_areas, unit, vertex_areas, vertex_normals
 from ..surface.rigid import fitted_similarity, principal_axis_rotations
 
 # Lengths are in units of the root of the area.
-_PROBES = 250  # points of each mesh by which a start is judged
+_PROBES = 200  # points of each mesh by which an alignment is judged
 _NORMAL_WEIGHT = 0.03  # a length: tells the two sides of a thin part apart
 _BOX = 0.01, 0.99  # quantiles of the vertices that bound a mesh, without its spikes
 _BOX_PADDING = 0.02  # a length: keeps the stretch of a flat mesh finite
 _STRETCH_RANGE = 0.6, 1.7  # along one axis; more would make any two boxes fit
+_YAW_STEP = 10  # degrees: non-rigid ICP mends the half step that is left
 _ROUNDS = 6  # of rigid ICP from each start
-_ROUGH_SLACK, _FINE_SLACK = 0.5, 0.2  # share by which a neighbour may be farther than the nearest: to move, to judge
-_LANDMARK_WEIGHT = 0.3  # of their mean miss in the gap: enough to decide between symmetric fits
-_NEAR_TIE = 1.08  # ratio of gaps within which the earlier start wins
 _SIGNED = 5  # Laplace functions whose signs are tried: they tell a head and four limbs apart
 _FINALISTS = 4  # sets of signs that are tested for mirroring; a symmetric shape ties in pairs
 
 
-def aligned(moving: Mesh, fixed: Mesh, guess: np.ndarray, landmarks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The rotation that lays one centred mesh best on another, and its vertices, then also stretched to fit.
+def yaw(degrees: float) -> np.ndarray:
+    return Rotation.from_euler("z", degrees, degrees=True).as_matrix()
 
-    It tries turns about +Z, the guess, and the principal axes. An earlier start wins a near tie, so that symmetric
-    shapes stay as their user placed them; the (k, 2) landmarks count as part of the gap.
-    """
-    rows = [farthest_points(mesh.vertices, _PROBES) for mesh in (moving, fixed)]
-    normals, goals = vertex_normals(moving), np.c_[fixed.vertices, _NORMAL_WEIGHT * vertex_normals(fixed)]
-    tree = cKDTree(goals)
-    low, high = np.quantile(fixed.vertices, _BOX, axis=0)
 
-    def placed(rotation: np.ndarray) -> np.ndarray:
-        turned = moving.vertices @ rotation.T
-        start, end = np.quantile(turned, _BOX, axis=0)
-        stretch = ((high - low + _BOX_PADDING) / (end - start + _BOX_PADDING)).clip(*_STRETCH_RANGE)
-        return np.c_[(turned - (start + end) / 2) * stretch + (low + high) / 2, _NORMAL_WEIGHT * normals @ rotation.T]
+def box_fitted(moving: np.ndarray, fixed: np.ndarray) -> np.ndarray:
+    """The (n, 3) moving points, shifted and stretched along the axes to about the fixed points' bounds."""
+    (start, end), (low, high) = (np.quantile(points, _BOX, axis=0) for points in (moving, fixed))
+    stretch = ((high - low + _BOX_PADDING) / (end - start + _BOX_PADDING)).clip(*_STRETCH_RANGE)
+    return (moving - (start + end) / 2) * stretch + (low + high) / 2
 
-    def rigid_icp(rotation: np.ndarray, rounds: int) -> tuple[float, np.ndarray]:
-        for _ in range(rounds):
-            near = tree.query(placed(rotation)[rows[0]], eps=_ROUGH_SLACK)[1]
-            rotation = fitted_similarity(moving.vertices[rows[0]], fixed.vertices[near]).rotation
-        places = placed(rotation)
-        gaps = (
-            tree.query(places[rows[0]], eps=_FINE_SLACK)[0],
-            cKDTree(places).query(goals[rows[1]], eps=_FINE_SLACK)[0],
+
+class RigidAlignment:
+    """Searches for the rotation R with which `moving @ R.T` lies best on `fixed`. Both meshes are centred."""
+
+    def __init__(self, moving: Mesh, fixed: Mesh) -> None:
+        self._meshes = moving, fixed
+        self._moving, self._fixed = (
+            np.stack([mesh.vertices, _NORMAL_WEIGHT * vertex_normals(mesh)], axis=1) for mesh in self._meshes
         )
-        misses = np.linalg.norm(places[landmarks[:, 0]] - goals[landmarks[:, 1]], axis=1)
-        return float(np.mean(np.concatenate(gaps)) + _LANDMARK_WEIGHT * misses.sum() / max(len(misses), 1)), rotation
+        self._rows = [farthest_points(mesh.vertices, _PROBES) for mesh in self._meshes]
+        self._trees = [cKDTree(points.reshape(-1, 6)) for points in (self._moving, self._fixed)]
 
-    upright = [rigid_icp(start, 0) for start in YAWS]
-    one, two = ((mesh.vertices, vertex_areas(mesh)) for mesh in (moving, fixed))
-    starts = [*YAWS, guess, *principal_axis_rotations(one, two)]
-    if len(landmarks):
-        marks = [np.r_[mesh.vertices[at], [[0, 0, 0]]] for mesh, at in zip((moving, fixed), landmarks.T, strict=True)]
-        starts.append(fitted_similarity(*marks).rotation)
-    found = upright + [rigid_icp(start, _ROUNDS) for start in starts]
-    rotation = next(turn for gap, turn in found if gap <= _NEAR_TIE * min(gap for gap, _ in found))
-    return rotation, placed(rotation)[:, :3]
+    def best_yaw(self) -> np.ndarray:
+        return min((yaw(degrees) for degrees in range(0, 360, _YAW_STEP)), key=self._gap)
+
+    def best_rotation(self) -> np.ndarray:
+        """About any axis, by rigid ICP from the principal axes."""
+        one, two = ((mesh.vertices, vertex_areas(mesh)) for mesh in self._meshes)
+        return min(map(self._refined, principal_axis_rotations(one, two)), key=self._gap)
+
+    def _refined(self, rotation: np.ndarray) -> np.ndarray:
+        probes = self._moving[self._rows[0]]
+        for _ in range(_ROUNDS):
+            near = self._trees[1].query((probes @ rotation.T).reshape(-1, 6))[1]
+            rotation = fitted_similarity(probes[:, 0], self._fixed[near, 0]).rotation
+        return rotation
+
+    def _gap(self, rotation: np.ndarray) -> float:
+        forth = self._trees[1].query((self._moving[self._rows[0]] @ rotation.T).reshape(-1, 6))[0]
+        back = self._trees[0].query((self._fixed[self._rows[1]] @ rotation).reshape(-1, 6))[0]
+        return float(forth.mean() + back.mean())
 
 
 def spectral_start(moving: Mesh, fixed: Mesh, one: LaplaceBasis, two: LaplaceBasis) -> np.ndarray:

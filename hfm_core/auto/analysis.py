@@ -2,19 +2,37 @@
 
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..basis.hybrid import HybridBasis
 from ..basis.laplace import LaplaceBasis
 from ..basis.stored import stored_basis, stored_laplace
-from ..io.cache import cached
+from ..fmap.neighbours import nearest
+from ..io.cache import cached, fingerprint
 from ..network.devices import Device
 from ..network.predictor import Prediction, Predictor, on_template
 from ..network.weights import Weights
+from ..surface.closest import Surface
 from ..surface.hierarchy import MeshHierarchy
+from ..surface.mesh import Mesh, vertex_normals
+from ..surface.remesh import decimated, relaxed
+from ..surface.symmetry import SymmetryPlane, symmetry_planes
 
 BASIS = (64, 24)  # Laplace and elastic functions; the network needs the first anyway
+
+_COARSE_VERTICES = 600  # the fewest that keep limbs round and the network as good; a tenth of a proxy's search time
+_COARSE_PULL = 0.9  # of the way back to the proxy, so that a thin part keeps some thickness
+_NORMAL_WEIGHT = 0.012  # of the root of the area: keeps a vertex on its own side of a thin part
+
+
+class CoarseProxy(NamedTuple):
+    """The proxy with fewer vertices, on which guesses are compared."""
+
+    mesh: Mesh
+    rows: np.ndarray  # the proxy vertex that stands for each of these
+    owner: np.ndarray  # and the one of these that stands for each proxy vertex
 
 
 @dataclass(frozen=True)
@@ -47,8 +65,36 @@ class ShapeAnalysis:
             frame = self.predictor.predict_frame(self.rotation_hint) if self.rotation is None else (self.rotation, 0.0)
             return asdict(self.predictor.predict(*frame))
 
-        inputs = [*self.hierarchy.proxy, self.weights.parameters, self.rotation_hint, self.rotation, self.family]
-        return Prediction(**cached("prediction", inputs, compute))
+        return Prediction(**cached("prediction", [self.fingerprint], compute))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Of all that the analysis depends on."""
+        view = self.rotation_hint, self.rotation, self.family
+        return fingerprint(*self.hierarchy.proxy, self.weights.parameters, self.split, view)
+
+    @cached_property
+    def coarse(self) -> CoarseProxy:
+        proxy = self.hierarchy.proxy
+
+        def compute() -> dict[str, np.ndarray]:
+            mesh = relaxed(decimated(proxy, _COARSE_VERTICES), Surface(proxy), _COARSE_PULL)
+            few, many = (np.c_[each.vertices, _NORMAL_WEIGHT * vertex_normals(each)] for each in (mesh, proxy))
+            return {**mesh._asdict(), "rows": nearest(many, few), "owner": nearest(few, many)}
+
+        found = cached("coarse proxy", proxy, compute)
+        return CoarseProxy(Mesh(found["vertices"], found["faces"]), found["rows"], found["owner"])
+
+    @cached_property
+    def planes(self) -> list[SymmetryPlane]:
+        """The proxy's best planes of symmetry, however poor; the best first."""
+        return symmetry_planes(self.hierarchy.proxy, least=0)
+
+    def turned(self, rotation: np.ndarray) -> "ShapeAnalysis":
+        """The analysis with the mesh shown to the network in this frame."""
+        if np.array_equal(rotation, self.prediction.rotation):
+            return self
+        return replace(self, rotation=rotation)
 
     def region(self, name: str) -> np.ndarray:
         """(n_fine,) how much each vertex of a person belongs to the "head", "hand.L" or "hand.R"."""

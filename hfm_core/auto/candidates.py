@@ -11,38 +11,36 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basis.hybrid import common_part
+from ..fmap.convert import to_points
 from ..fmap.landmarks import landmark_descriptors
 from ..fmap.neighbours import nearest
+from ..fmap.solve import COMMUTATIVITY, solve_map
 from ..fmap.zoomout import zoomout
 from ..network.devices import to_numpy
+from ..network.features import FEATURE_LENGTH
+from ..network.outputs import HYBRID_SPLIT, UNNAMED
 from ..registration.icp import FeatureMesh, Schedule, as_lengths, map_descriptors, nonrigid_icp
 from ..registration.landmarks import LandmarkWarp
 from ..registration.residuals import Residuals, cost, residuals
 from ..surface.mesh import Mesh, edge_table
-from .alignment import aligned, spectral_start
 from .analysis import ShapeAnalysis
+from .starts import Guide
 
 DECISIVE_LANDMARKS = 3  # the fewest that fix a frame, and so can overrule the network
 
 _DIMENSIONS = 26  # principal components of the features that searches use; the rest add time and little else
 _SIMILAR_COST = 1.35  # under it the shapes are alike, and it matters little which one moves
-_FAILED_COST = 3.7  # over it the features have misled, even within a family
 _GENUS_PENALTY = 1.2  # factor on the cost when the moving mesh has more handles, which it cannot open
 _SPECTRUM_SIZE = 20  # Laplace eigenvalues compared; later ones depend on the meshing
 _ISOMETRIC = 0.1  # their mean log ratio, under which two bodies are poses of one
 _WEAK_FEATURE_WEIGHT = 0.3  # in the cost, for features of an unknown family or that landmarks contradict
-_CONTRADICTED = 0.12  # a length: a median miss of the landmarks that no local correction explains
+CONTRADICTED = 0.12  # a length: a median miss of the landmarks that no local correction explains
 _OUTLIER_DISCOUNT = 0.9  # of a vertex's pull; the rest keeps a wrongly flagged part attached
 _POSITION_WEIGHT = 3  # against descriptors, in reading a vertex map off: they only part surfaces that touch
 _UNPOLISHED_FEATURE_WEIGHT = 3  # in ZoomOut's searches when no ICP follows to correct its drift
 _JOINT_WEIGHT = 0.7  # about 1 / √2, so that two sets of descriptors side by side are still a length
-_ALIGNMENT_WEIGHT = 0.1  # of the aligned positions as descriptors: a faint memory of the start
 _REFINE = (30, 10), 3  # ZoomOut's first split and steps, for a map that is already good
-_GROW = (6, 0), 8  # and for one that is right only in its first functions
 _FROM_SPECTRUM = Schedule(3, stiffness_length=(0.03, 0.02), position_weight=(0.3, 0.8))
-_FROM_ALIGNMENT = Schedule(
-    12, stiffness_length=(0.15, 0.015), position_weight=(3, 6), normal_weight=0.04, cycle_tolerance=0.08
-)
 
 
 class Registration(NamedTuple):
@@ -69,7 +67,7 @@ class RegistrationProblem:
     @property
     def same_family(self) -> bool:
         """Whether the network knows both as one kind of thing."""
-        return self.moving.prediction.family == self.fixed.prediction.family != "creature"
+        return self.moving.prediction.family == self.fixed.prediction.family not in UNNAMED
 
     @property
     def near_isometry(self) -> bool:
@@ -92,7 +90,7 @@ class RegistrationProblem:
     @property
     def landmarks_disagree(self) -> bool:
         """Whether the landmarks ask for another map than the features do."""
-        return len(self.landmarks) >= DECISIVE_LANDMARKS and np.median(self.misses) > _CONTRADICTED
+        return len(self.landmarks) >= DECISIVE_LANDMARKS and np.median(self.misses) > CONTRADICTED
 
     @cached_property
     def warp(self) -> LandmarkWarp | None:
@@ -105,12 +103,11 @@ class RegistrationProblem:
     def reversed(self) -> "RegistrationProblem":
         return RegistrationProblem(self.fixed, self.moving, self.features[::-1], self.landmarks[:, ::-1])
 
-    def with_descriptors(self, descriptors: tuple[np.ndarray, np.ndarray]) -> tuple[FeatureMesh, FeatureMesh]:
-        """Both proxies with these descriptors, cut to a few, scaled to lengths, and bent to agree at the landmarks."""
-        if descriptors[0].shape[1] > _DIMENSIONS:
-            axes = np.linalg.eigh(np.cov(np.concatenate(descriptors).T))[1][:, -_DIMENSIONS:]
-            descriptors = descriptors[0] @ axes, descriptors[1] @ axes
-        here, there = as_lengths(self.meshes, descriptors)
+    def with_descriptors(
+        self, descriptors: tuple[np.ndarray, np.ndarray], weight: float = 1.0
+    ) -> tuple[FeatureMesh, FeatureMesh]:
+        """Both proxies with these descriptors, as `as_descriptors` makes them and bent to agree at the landmarks."""
+        here, there = as_descriptors(self.meshes, descriptors, weight)
         here = self.warp.apply(here, there[self.landmarks[:, 1]]) if self.warp else here
         one, two = (
             1 - _OUTLIER_DISCOUNT * shape.prediction.outlier_probability if self.same_family else 1.0
@@ -145,14 +142,37 @@ class RegistrationProblem:
             zoomout(*bases, put(points), start, steps, (there, here) if feature_weight else None, landmarks)
         )
 
-    def vertex_map(self) -> np.ndarray:
-        """(n_moving,) fixed vertices, from the features and ZoomOut alone."""
+    @cached_property
+    def hybrid_map(self) -> np.ndarray:
+        """(n_moving,) fixed vertices, by the hybrid functional map that best carries the features across."""
+        bases = [each.leading(*HYBRID_SPLIT) for each in common_part(self.fixed.basis, self.moving.basis)]
+        here, there = (
+            self.moving.device.put(FEATURE_LENGTH * each / np.sqrt(np.square(each[0]).sum())) for each in self.features
+        )
+        return to_numpy(to_points(bases[0], bases[1], solve_map(bases[0], bases[1], there, here, COMMUTATIVITY)))
+
+    def vertex_map(self, positions: np.ndarray | None) -> np.ndarray:
+        """(n_moving,) fixed vertices, by ZoomOut alone: from rough (n, 3) positions, or else led by the features."""
+        if positions is not None:
+            return self.zoomout(nearest(self.meshes[1].vertices, positions), *_REFINE)
         here, there = (each.descriptors for each in self.feature_meshes)
         return self.zoomout(nearest(there, here), *_REFINE, _UNPOLISHED_FEATURE_WEIGHT)
 
 
-def candidates(problem: RegistrationProblem) -> Iterator[Registration]:
-    """Registrations worth comparing. How well the first went decides which others are tried."""
+def as_descriptors(meshes: tuple[Mesh, Mesh], values: tuple[np.ndarray, np.ndarray], weight: float) -> list[np.ndarray]:
+    """Two meshes' (n, d) values, cut to their leading principal components and scaled to `weight` times lengths."""
+    if values[0].shape[1] > _DIMENSIONS:
+        axes = np.linalg.eigh(np.cov(np.concatenate(values).T))[1][:, -_DIMENSIONS:]
+        values = values[0] @ axes, values[1] @ axes
+    return [weight * each for each in as_lengths(meshes, values)]
+
+
+def candidates(problem: RegistrationProblem, guide: Guide | None) -> Iterator[Registration]:
+    """Registrations worth comparing. `guide` is what led to the chosen guess, if that was not the features."""
+    if guide:
+        yield problem.register(
+            problem.with_descriptors(guide.descriptors, guide.weight), guide.schedule, guide.positions
+        )
     meshes = problem.meshes
     genus = [_genus(mesh) for mesh in meshes]
     first = problem.register()
@@ -169,19 +189,6 @@ def candidates(problem: RegistrationProblem) -> Iterator[Registration]:
             for a, b in zip(problem.feature_meshes, spectral, strict=True)
         )
         yield problem.register((one, two), _FROM_SPECTRUM)
-    if problem.same_family and first.cost < _FAILED_COST:
-        return
-    upright = problem.fixed.prediction.rotation
-    rotation, placed = aligned(*meshes, upright.T @ problem.moving.prediction.rotation, problem.landmarks)
-    one = FeatureMesh(meshes[0], _ALIGNMENT_WEIGHT * placed)
-    two = FeatureMesh(meshes[1], _ALIGNMENT_WEIGHT * meshes[1].vertices)
-    yield problem.register((one, two), _FROM_ALIGNMENT, placed)
-    if problem.same_family:
-        return
-    features = problem.moving.predictor.predict(upright @ rotation).features, problem.features[1]
-    yield problem.register(problem.with_descriptors(features))
-    points = problem.zoomout(spectral_start(*meshes, problem.moving.laplace, problem.fixed.laplace), *_GROW)
-    yield problem.register(problem.with_descriptors(map_descriptors(*meshes, points)))
 
 
 def _genus(mesh: Mesh) -> int:

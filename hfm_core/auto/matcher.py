@@ -14,10 +14,12 @@ from ..settings import Settings, silent
 from ..surface.closest import AugmentedSurface
 from ..surface.hierarchy import MeshHierarchy, proxy_landmarks
 from .analysis import BASIS, ShapeAnalysis
-from .candidates import RegistrationProblem, candidates
+from .candidates import Registration, RegistrationProblem, candidates
 from .close_ups import counterpart, with_close_ups
-from .confidence import confidence
-from .facing import mirror_is_meant, reconciled
+from .confidence import confidence, doubt_warnings, family_warnings
+from .families import mirror_images, reconciled
+from .guesses import DISTINCT, Guess, ranked_guesses, runner_up_warnings
+from .starts import guide_of
 
 
 def run(source: MeshHierarchy, target: MeshHierarchy, settings: Settings, polish: bool) -> FineMap:
@@ -29,7 +31,8 @@ def run(source: MeshHierarchy, target: MeshHierarchy, settings: Settings, polish
         settings.progress(0.0, "Recognising the shapes")
         return _match_lone_part(one, two, settings, polish) or match_shapes(one, two, settings, polish)
 
-    as_placed = congruent_map(source, target, target.proxy.vertices, settings.pairs) if polish else None
+    trusted = polish and settings.placement != "any" and not settings.guess
+    as_placed = congruent_map(source, target, target.proxy.vertices, settings.pairs) if trusted else None
     return as_placed or run_on(settings.device, work, settings.warnings, "Adaptation" if settings.adapt else None)
 
 
@@ -39,33 +42,68 @@ def match_shapes(source: ShapeAnalysis, target: ShapeAnalysis, settings: Setting
 
     # 2. Features
     source, target = reconciled(source, target), reconciled(target, source)
-    if mirror_is_meant(source, target, landmarks):
-        target = target.for_mesh(target.hierarchy.mirrored(), family=target.family)
-    forward = RegistrationProblem(target, source, _features(source, target, settings)[::-1], landmarks[:, ::-1])
 
-    # 3. Candidates
-    settings.progress(0.4, "Finding the map")
+    # 3. Guesses
+    settings.progress(0.3, "Comparing guesses")
+    targets = mirror_images(source, target, landmarks)
+    guesses = ranked_guesses(source, targets, settings.placement, landmarks, settings.guess)
+    guess = guesses[settings.guess]
+    forward = problem_of(guess, source, landmarks, settings)
+    source, target = forward.fixed, forward.moving
+
+    # 4. Registration
+    settings.progress(0.5, "Finding the map")
     if not polish:
-        return from_points(source.hierarchy, target.hierarchy, forward.vertex_map())
-    best = min(candidates(forward), key=lambda candidate: candidate.cost)
+        rough = guess.positions[target.coarse.owner]
+        points = forward.vertex_map(None if guess.start.by_network else rough)
+        settings.warnings.extend(runner_up_warnings(guesses[settings.guess :]))
+        return _with_doubts(from_points(source.hierarchy, target.hierarchy, points), target, settings)
+    best = registered(forward, guess)
     problem, target_moves = best.problem, best.problem is forward
     if target_moves and (found := congruent_map(source.hierarchy, target.hierarchy, best.positions, settings.pairs)):
         return found
 
-    # 4. Close-ups
+    # 5. Close-ups
     settings.progress(0.7, "Matching the details")
     moving, fixed = problem.moving, problem.fixed
     fit = coarse_fit(moving.hierarchy, fixed.hierarchy, best.positions, best.points, fixed.laplace)
     if problem.same_family and not problem.landmarks_disagree and source.prediction.family == "person":
         fit = fit._replace(positions=with_close_ups(moving, fixed, fit.positions))
 
-    # 5. Lift
+    # 6. Lift
     settings.progress(0.85, "Fitting the surfaces")
     points = lift(fit, target_moves, settings.pairs, problem.misses)
 
-    # 6. Smooth
+    # 7. Smooth
     points = smoothed(source.hierarchy, target.hierarchy, points, held=settings.pairs[:, 1])
-    return FineMap(points, confidence(source, target, best, settings.warnings))
+
+    # 8. Confidence
+    settings.warnings.extend(family_warnings(forward, best) + runner_up_warnings(guesses[settings.guess :]))
+    return _with_doubts(FineMap(points, confidence(forward, best, guesses, settings.guess)), target, settings)
+
+
+def problem_of(guess: Guess, source: ShapeAnalysis, landmarks: np.ndarray, settings: Settings) -> RegistrationProblem:
+    """The target's proxy, to be laid on the source's, with the network's features of both as they face in the guess."""
+    source, target = source.turned(guess.start.source_frame), guess.target.turned(guess.start.target_frame)
+    return RegistrationProblem(target, source, _features(source, target, settings)[::-1], landmarks[:, ::-1])
+
+
+def registered(forward: RegistrationProblem, guess: Guess) -> Registration:
+    """The best registration that is still that guess. Landmarks that contradict the features outrank every guess."""
+    target, source = forward.moving, forward.fixed
+    guide = None if guess.start.guide == "features" else guide_of(guess.start, source, target)
+
+    def rank(found: Registration) -> tuple[bool, float]:
+        images = source.hierarchy.proxy.vertices[found.residuals[int(found.problem is not forward)].nearest]
+        strays = np.linalg.norm(images[target.coarse.rows] - guess.positions, axis=1).mean() > DISTINCT
+        return bool(strays) and not forward.landmarks_disagree, found.cost
+
+    return min(candidates(forward, guide), key=rank)
+
+
+def _with_doubts(found: FineMap, target: ShapeAnalysis, settings: Settings) -> FineMap:
+    settings.warnings.extend(doubt_warnings(target.hierarchy.fine, found.confidence))
+    return found
 
 
 def _features(source: ShapeAnalysis, target: ShapeAnalysis, settings: Settings) -> tuple[np.ndarray, np.ndarray]:

@@ -54,6 +54,11 @@ def sample(mesh: Mesh, mass: np.ndarray, count: int) -> Samples:
     return Samples(rows, owner, np.bincount(owner, mass, len(rows)))
 
 
+def graph_distances(graph: sparse.csr_matrix, origins: np.ndarray) -> np.ndarray:
+    """(n,) along the edges to the nearest of some vertices."""
+    return dijkstra(graph, directed=False, indices=origins, min_only=True)
+
+
 def edge_graph(mesh: Mesh) -> sparse.csr_matrix:
     """(n, n) the length of each edge, one way only."""
     edges, _ = edge_table(mesh.faces)

@@ -4,14 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
 
-import igl
 import numpy as np
 from scipy import sparse
 
+from ..surface.closest import Surface
 from ..surface.mesh import Mesh, area_vectors, edge_table, sum_rows, unit, vertex_normals
 
 _HEAT_TIMES = np.geomspace(2e-3, 0.5, 10)  # for unit area: from a hand's width to the whole body
 _FARTHEST_HIT = 0.15  # for unit area: a ray that flies further has met nothing near
+HEAT, THICKNESS = slice(len(_HEAT_TIMES)), len(_HEAT_TIMES)  # columns of `shape_signature`
 POSE_INPUTS = 6 + len(_HEAT_TIMES) + 2
 
 
@@ -86,14 +87,9 @@ def heat_signature(values: np.ndarray, functions: np.ndarray) -> np.ndarray:
 def shape_signature(mesh: Mesh, values: np.ndarray, functions: np.ndarray) -> np.ndarray:
     """(n, 12) what no turn of a mesh of unit area changes: the heat signature, the thickness under each vertex and the
     clearance over it."""
-    arrays, normals = (np.ascontiguousarray(mesh.vertices), np.ascontiguousarray(mesh.faces)), vertex_normals(mesh)
-    tree = igl.AABB()
-    tree.init(*arrays)
-    depths = []
-    for way in (-normals, normals):
-        face, distance, _ = tree.intersect_ray_first(*arrays, mesh.vertices + 1e-4 * way, np.ascontiguousarray(way))
-        depths.append(np.sqrt(np.where(face >= 0, distance / _FARTHEST_HIT, 1).clip(0, 1)) - 0.5)
-    return np.c_[heat_signature(values, functions), np.stack(depths, axis=1)]
+    surface, normals = Surface(mesh), vertex_normals(mesh)
+    depths = np.stack([surface.first_hits(mesh.vertices + 1e-4 * way, way)[1] for way in (-normals, normals)], axis=1)
+    return np.c_[heat_signature(values, functions), np.sqrt((depths / _FARTHEST_HIT).clip(0, 1)) - 0.5]
 
 
 def pose_inputs(positions: np.ndarray, normals: np.ndarray, signature: np.ndarray) -> np.ndarray:

@@ -14,3 +14,4 @@ FAMILY = slice(72, 72 + len(CLASSES))  # logits of the classes
 OUTPUTS = FAMILY.stop
 SHARPNESS = 24.0  # of a soft match: logits for each unit of cosine between features
 PLAN_SHARPNESS = 12.0  # the same on the body plan, where homology is looser
+HYBRID_SPLIT = (30, 15)  # of the map that the features are trained through; both blocks stay well under their rank

@@ -88,11 +88,11 @@ class Predictor:
         self._weights, self._device, self._family = weights, device, family
         self._parameters = {name: device.put(array) for name, array in weights.parameters.items()}
         values, functions = (part[..., : weights.architecture.eigenpairs] for part in laplace[:2])
-        self._signature = shape_signature(mesh, values, functions)
+        self.signature = shape_signature(mesh, values, functions)
         self.operators = operators(mesh, values, functions, laplace.mass)
 
     def inputs(self, rotation: np.ndarray) -> np.ndarray:
-        inputs = pose_inputs(self._mesh.vertices @ rotation.T, self._normals @ rotation.T, self._signature)
+        inputs = pose_inputs(self._mesh.vertices @ rotation.T, self._normals @ rotation.T, self.signature)
         return inputs[:, : self._weights.parameters["first_linear.weight"].shape[1]]
 
     def predict(self, rotation: np.ndarray, frame_probability: float = 0.0) -> Prediction:

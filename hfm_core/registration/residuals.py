@@ -26,6 +26,7 @@ class Residuals(NamedTuple):
     gap: np.ndarray  # to the other surface, normals included
     strain: np.ndarray  # logarithm of the stretch around it
     feature_distance: np.ndarray  # between its features and those where it lands, as a length
+    nearest: np.ndarray  # the other mesh's vertex there
 
 
 def residuals(moving: FeatureMesh, fixed: FeatureMesh, positions: np.ndarray) -> tuple[Residuals, Residuals]:
@@ -33,21 +34,21 @@ def residuals(moving: FeatureMesh, fixed: FeatureMesh, positions: np.ndarray) ->
     meshes = Mesh(positions, moving.mesh.faces), fixed.mesh
     here, there = (np.c_[mesh.vertices, _NORMAL_WEIGHT * vertex_normals(mesh)] for mesh in meshes)
     forth, back = nearest_both_ways(here, there)
-    strain = _strain(moving.mesh, positions)
+    stretch = strain(moving.mesh, positions)
 
     def apart(one: np.ndarray, other: np.ndarray) -> np.ndarray:
         return np.linalg.norm(one - other, axis=1)
 
     return (
-        Residuals(apart(here, there[forth]), strain, apart(moving.descriptors, fixed.descriptors[forth])),
-        Residuals(apart(there, here[back]), strain[back], apart(fixed.descriptors, moving.descriptors[back])),
+        Residuals(apart(here, there[forth]), stretch, apart(moving.descriptors, fixed.descriptors[forth]), forth),
+        Residuals(apart(there, here[back]), stretch[back], apart(fixed.descriptors, moving.descriptors[back]), back),
     )
 
 
 def cost(both: tuple[Residuals, Residuals], feature_weight: float) -> float:
     """Lower is better. `feature_weight` is how far the features can be believed, from 0 to 1."""
-    gap, strain, distance = np.mean([[part.mean() for part in side] for side in both], axis=0)
-    return float(gap / _GAP_UNIT + strain / _STRAIN_UNIT + feature_weight * distance / _FEATURE_UNIT)
+    gap, stretch, distance = np.mean([[part.mean() for part in side[:3]] for side in both], axis=0)
+    return float(gap / _GAP_UNIT + stretch / _STRAIN_UNIT + feature_weight * distance / _FEATURE_UNIT)
 
 
 def point_confidence(source: Mesh, target: Mesh, points: np.ndarray) -> np.ndarray:
@@ -63,7 +64,8 @@ def point_confidence(source: Mesh, target: Mesh, points: np.ndarray) -> np.ndarr
     return np.exp(-(mean @ (mean @ doubt.clip(0, _MOST_DOUBT))))
 
 
-def _strain(mesh: Mesh, positions: np.ndarray) -> np.ndarray:
+def strain(mesh: Mesh, positions: np.ndarray) -> np.ndarray:
+    """(n,) the root mean square of the logarithm of the stretch of each vertex's edges."""
     edges = edge_table(mesh.faces)[0]
     before, after = (
         np.linalg.norm(rows[edges[:, 0]] - rows[edges[:, 1]], axis=1) for rows in (mesh.vertices, positions)

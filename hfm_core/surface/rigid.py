@@ -21,6 +21,13 @@ class Similarity(NamedTuple):
     def undone(self, points: np.ndarray) -> np.ndarray:
         return (points - self.shift) @ self.rotation / self.scale
 
+    @property
+    def inverse(self) -> "Similarity":
+        return Similarity(self.rotation.T, 1 / self.scale, self.undone(np.zeros(3)))
+
+    def after(self, first: "Similarity") -> "Similarity":
+        return Similarity(self.rotation @ first.rotation, self.scale * first.scale, self(first.shift))
+
 
 def fitted_similarity(points: np.ndarray, goals: np.ndarray, weights: np.ndarray | None = None) -> Similarity:
     """The turn, scale and shift that best take (k, 3) points to their goals."""

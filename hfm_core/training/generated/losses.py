@@ -20,9 +20,19 @@ from ...network.devices import Device
 from ...network.diffusion_net import Architecture, forward
 from ...network.features import FEATURE_LENGTH
 from ...network.inputs import Operators, pose_inputs, thinned
-from ...network.outputs import BODY_PLAN, FAMILIES, FAMILY, FEATURES, FRAME, FRAME_IS_RIGHT, OUTLIER, SHARPNESS
+from ...network.outputs import (
+    BODY_PLAN,
+    FAMILIES,
+    FAMILY,
+    FEATURES,
+    FRAME,
+    FRAME_IS_RIGHT,
+    HYBRID_SPLIT,
+    OUTLIER,
+    SHARPNESS,
+)
 from .rig import Z, jitter, turn
-from .samples import EIGENPAIRS, HYBRID_SPLIT, Sample
+from .samples import EIGENPAIRS, Sample
 
 ARCHITECTURE = Architecture("pose", EIGENPAIRS, invariant=True, layer_norm=True)
 SOFTNESS = 0.022  # of the labels, in lengths of a template of unit area: half the spacing of its anchors

@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...fmap.neighbours import farthest_points
 from ...io.storage import read_arrays, write_arrays
 from ...network.inputs import operators, shape_signature
-from ...network.outputs import UNNAMED
+from ...network.outputs import HYBRID_SPLIT, UNNAMED
 from ...surface.mesh import Mesh, vertex_normals
 from .creatures import creature, prop, species
 from .figures import figure_of, labelled_proxy, varied
@@ -23,7 +23,6 @@ from .templates import load_template
 
 EIGENPAIRS = 64
 POINTS = 896  # of the proxy's vertices. The network is as good from these, in less than half the time.
-HYBRID_SPLIT = (30, 15)  # of the map that training solves; both blocks must stay well under the features' rank
 # Shapes of each family in one round of the data. A shape is drawn as often as any other.
 SHARES = {"person": 17, "quadruped": 9, "head": 4, "hand": 2, "creature": 2, "prop": 2}
 SHARES |= {"bird": 4, "fish": 3, "saurian": 3, "bug": 2, "snake": 1}
