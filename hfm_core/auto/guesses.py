@@ -65,7 +65,7 @@ def ranked_guesses(
     found = _distinct(source, guesses, first)
     if wanted >= len(found):
         raise InputError(
-            "There is no further guess that differs from the earlier ones. Go back to guess 0, and add "
+            "There is no further guess that differs from the earlier ones. Match again from the first, and add "
             "landmarks where it is wrong."
         )
     return found

@@ -46,35 +46,34 @@ def in_place_map(
     size = max(source.size, place.scale * target.size)
     if placement not in ("auto", "in-place"):
         return None
-    body = Mesh(source.decimated.mesh.vertices / size, source.decimated.mesh.faces)
-    layer = Mesh((place(target.decimated.mesh.vertices) / size).clip(-_FAR, _FAR), target.decimated.mesh.faces)
     if placement == "auto":
         ends = source.welded.mesh.vertices[landmarks[:, 0]], place(target.welded.mesh.vertices[landmarks[:, 1]])
         misses = np.linalg.norm(ends[0] - ends[1], axis=1) / size
-        if (len(misses) and np.median(misses) > CONTRADICTED) or not are_in_place(body, layer):
+        if (len(misses) and np.median(misses) > CONTRADICTED) or not are_in_place(
+            *_in_units(source, target, place, size)
+        ):
             return None
-    images = _images(source, target, body, layer, place(target.welded.mesh.vertices) / size, size, landmarks)
+    images = _images(source, target, place, size, landmarks)
     if np.average(images.confidence > DOUBTFUL, weights=vertex_areas(target.welded.mesh)) > _LEAST_HELD:
         return InPlace(images, [])
     return InPlace(
         images,
         [
-            "Most of the target is far from the source, and was matched in place all the same. If it is not worn on the "
-            "source or a part of it, set the placement to any."
+            "Most of the target is far from the source, and was matched in place all the same. If it is not worn on "
+            "the source or a part of it, set the placement to any."
         ],
     )
 
 
-def _images(
-    source: InputMesh,
-    target: InputMesh,
-    body: Mesh,
-    layer: Mesh,
-    points: np.ndarray,
-    size: float,
-    landmarks: np.ndarray,
-) -> Images:
-    """`body` and `layer` are the decimated meshes and `points` the target's welded vertices, all divided by `size`."""
+def _in_units(source: InputMesh, target: InputMesh, place: Similarity, size: float) -> tuple[Mesh, Mesh]:
+    """Both decimated meshes where they stand, divided by `size`."""
+    one, two = source.decimated.mesh, target.decimated.mesh
+    return Mesh(one.vertices / size, one.faces), Mesh((place(two.vertices) / size).clip(-_FAR, _FAR), two.faces)
+
+
+def _images(source: InputMesh, target: InputMesh, place: Similarity, size: float, landmarks: np.ndarray) -> Images:
+    body, layer = _in_units(source, target, place, size)
+    points = (place(target.welded.mesh.vertices) / size).clip(-_FAR, _FAR)
     surface, rows = Surface(body), target.to_decimated
     face, images = _under(surface, points, _outward_normals(layer, surface)[rows])
     gap = np.linalg.norm(images - points, axis=1)

@@ -16,11 +16,12 @@ _EXACTLY_ON = 2e-4  # a length: only a copy of a surface lies this near to it
 _SUNK = 0.002  # a length: tight cloth dips this far under the skin
 _NEAR = 0.03  # a length: the room in a loose sleeve
 _FARTHEST = 0.35  # a length: the hem of a ball gown
-_PARALLEL = 0.6  # the cosine between a hanging sheet's normal and the way to the body
+_PARALLEL = 0.4  # the cosine between a hanging sheet's normal and the way to the body, as between two legs
 _NEARLY_ALL = 0.97  # share of an area, allowing for the ragged rim of a scan
 _MOST = 0.85  # share of a garment that must lie over the body; collars, hems and buckles are the rest
-_MOST_SUNK = 0.1  # share of a garment under the skin. Two characters in one spot each have far more inside the other
-_TOUCHING = 0.1  # share of a garment that must be near the body, which holds it up
+_MOST_SUNK = 0.02, 0.1  # shares of a loose and a tight garment under the skin; a second character has more
+_MOST_EXACT = 0.1  # share of a garment exactly on the skin. One character in two poses has more, where it stood still
+_TOUCHING = 0.05  # share of a garment that must be near the body, as a cape is at the shoulders
 _BARE = 0.06  # share of a body that even a full suit leaves bare; one that is hidden whole is inside another character
 
 
@@ -54,9 +55,9 @@ def _is_part(part: _Offsets, whole: _Offsets) -> bool:
 def _is_layer(layer: _Offsets, body: _Offsets) -> bool:
     outside, near = layer.height > -_SUNK, np.abs(layer.height) < _NEAR
     hanging = outside & (layer.cosine > _PARALLEL) & (layer.height < _FARTHEST)
-    # One character in two poses also lies on itself, but exactly, where cloth keeps a distance.
-    apart = np.mean(np.abs(layer.height) < _EXACTLY_ON) < 0.5
-    fits = np.mean(near | hanging) > _MOST and np.mean(~outside) < _MOST_SUNK and np.mean(near) > _TOUCHING
+    apart = np.mean(np.abs(layer.height) < _EXACTLY_ON) < _MOST_EXACT
+    over = np.mean(~outside) < np.interp(np.mean(near) ** 2, (0, 1), _MOST_SUNK)
+    fits = over and np.mean(near | hanging) > _MOST and np.mean(near) > _TOUCHING
     return bool(apart and fits and np.mean(~body.covered | (np.abs(body.height) < _EXACTLY_ON)) > _BARE)
 
 

@@ -52,7 +52,7 @@ class Guide(NamedTuple):
 
 
 def likely_starts(source: ShapeAnalysis, target: ShapeAnalysis, as_placed: bool) -> list[Start]:
-    """The network's own start, and the two ways in which it is most often wrong: back to front, and against the scene."""
+    """The network's own start, and its two commonest mistakes undone: back to front, and against the scene."""
     one, two = source.prediction.rotation, target.prediction.rotation
     starts = [Start(one, two, "features"), Start(one, YAWS[1] @ two, "alignment")]
     if as_placed and not any(alike(start.rotation, np.eye(3)) for start in starts):

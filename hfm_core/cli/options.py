@@ -7,6 +7,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..io.storage import FilePath, check_writable
+from ..settings import PLACEMENTS
 from ..surface.axes import UP_AXES
 
 _METHODS = ("auto", "ulrssm", "geomfmaps", "smooth-shells", "zoomout")
@@ -15,6 +16,14 @@ _METHODS = ("auto", "ulrssm", "geomfmaps", "smooth-shells", "zoomout")
 def add_match_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("matching")
     group.add_argument("--method", choices=_METHODS, default="auto", help="auto (the default), or one of the paper's")
+    group.add_argument(
+        "--placement",
+        choices=PLACEMENTS,
+        default="auto",
+        help="in-place: the meshes occupy the same space; same-facing: they face the same way; any: where they stand "
+        "means nothing (default: find out)",
+    )
+    group.add_argument("--guess", type=count, default=0, metavar="N", help="1, 2, ...: the next best maps")
     group.add_argument("--weights", type=Path, metavar="FILE", help="a weight file instead of the built-in model")
     group.add_argument(
         "--basis", type=count, nargs=2, metavar=("LAPLACE", "ELASTIC"), help="how many functions of each kind"
@@ -34,8 +43,9 @@ def add_match_options(parser: argparse.ArgumentParser) -> None:
 def match_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments of `match` that `add_match_options` covers."""
     options = {name: getattr(args, name) for name in ("method", "weights", "adapt", "polish", "device")}
-    if args.non_isometric is not None:
-        options["non_isometric"] = args.non_isometric
+    # Only where given, so that a batch of an earlier release still knows its finished maps.
+    later = {"non_isometric": None, "placement": "auto", "guess": 0}
+    options |= {name: getattr(args, name) for name, default in later.items() if getattr(args, name) != default}
     return options | {"basis": args.basis and tuple(args.basis)}
 
 

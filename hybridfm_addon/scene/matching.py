@@ -33,6 +33,8 @@ DEFAULTS: dict[str, Any] = {
     "polish": None,
     "device": "auto",
     "non_isometric": None,
+    "placement": "auto",
+    "guess": 0,
 }
 
 

@@ -4,13 +4,12 @@ import bpy
 import numpy as np
 from mathutils.kdtree import KDTree
 
-from hfm_core.correspondence import Correspondence
+from hfm_core.correspondence import DOUBTFUL, Correspondence
 
 from .arrays import read, write
 from .character import Character
 from .editing import object_mode
 
-DOUBTFUL = 0.3  # the confidence below which a vertex is worth a look
 _CONFIDENCE = np.array([(0.85, 0.1, 0.1), (0.95, 0.8, 0.15), (0.15, 0.7, 0.45)])
 _SIGNED = np.array([(0.1, 0.3, 0.85), (0.95, 0.95, 0.95), (0.85, 0.15, 0.1)])
 _SQUARES = 20  # of the checker, along the source's longest side

@@ -8,6 +8,7 @@ import bpy
 import numpy as np
 
 from hfm_core import InputError
+from hfm_core.correspondence import DOUBTFUL
 from hfm_core.settings import Progress
 from hfm_core.transfer.combine import combined, where
 from hfm_core.transfer.records import Rows
@@ -25,7 +26,7 @@ from .weights import character_weights, group_names, rigs_of
 
 RIGID = {"AUTO": 0, "ALL": 1, "NONE": -1}  # as the core takes them
 _WORN = 0.25  # of the root of the source's area, about 30 cm: an object that comes no nearer is not worn
-_DOUBTFUL, _DOUBTFUL_SHARE = 0.3, 0.25  # a confidence, and the share of a garment that may lie over less
+_DOUBTFUL_SHARE = 0.25  # of a garment, which may lie over a doubtful match without a note
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,7 @@ def _judge(pair: Pair, obj: bpy.types.Object, height: np.ndarray, confidence: np
             f'"{obj.name}" is far from the source "{pair.source.objects[0].name}" at rest. '
             "Put it on the source, leave it out, or swap source and target."
         )
-    if np.mean(confidence < _DOUBTFUL) > _DOUBTFUL_SHARE:
+    if np.mean(confidence < DOUBTFUL) > _DOUBTFUL_SHARE:
         pair.notes.append(
             f'The match is doubtful under "{obj.name}". Check the fit, and add landmarks where it is off.'
         )

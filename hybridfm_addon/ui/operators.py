@@ -6,8 +6,10 @@ from typing import Any
 
 import bpy
 
+from hfm_core import InputError
+
 from .. import api
-from ..scene import preview
+from ..scene import landmarks, preview, stored
 from ..scene.editing import object_mode, transaction
 from ..scene.matching import Matching
 from .pair import OnPair, Pair, found_again, put_in_panel
@@ -57,6 +59,22 @@ class _Matching(OnPair, MatchOptions, Waiting):
             yield
         self.warn(notes)
 
+    def match(self, pair: Pair, options: dict[str, Any], in_window: bool, only_first: bool = False) -> Steps:
+        """Match every target, or only the first, and store and report the maps."""
+        if in_window:
+            _leave_edit_mode()
+        marks = pair.marks()
+        chosen = pair._replace(targets=pair.targets[:1]) if only_first else pair
+        chosen, matches = yield from _match_each(chosen, options, again=True)
+        with self.as_one_change(chosen, len(matches) > 1):
+            maps = [matching.finish() for matching in matches]
+        if in_window:
+            put_in_panel(bpy.context, found_again(marks))
+        for target, found in zip(chosen.targets, maps, strict=True):
+            self.warn(found.warnings)
+            grade, sentence = preview.verdict(found.confidence)
+            self.report({"WARNING" if grade == "POOR" else "INFO"}, f"{quoted_names(target)}: {sentence}")
+
 
 class HYBRIDFM_OT_match(_Matching):
     """Find, for every point of the target, the same point on the source. The meshes need no aligning"""
@@ -66,18 +84,28 @@ class HYBRIDFM_OT_match(_Matching):
     bl_options = {"UNDO"}
 
     def steps(self, in_window: bool) -> Steps:
-        pair, options = self.pair(bpy.context), match_options(self.settings(bpy.context))
-        if in_window:
-            _leave_edit_mode()
-        pair, matches = yield from _match_each(pair, options, again=True)
-        with self.as_one_change(pair, len(matches) > 1):
-            maps = [matching.finish() for matching in matches]
-        if in_window:
-            put_in_panel(bpy.context, pair)
-        for target, found in zip(pair.targets, maps, strict=True):
-            self.warn(found.warnings)
-            grade, sentence = preview.verdict(found.confidence)
-            self.report({"WARNING" if grade == "POOR" else "INFO"}, f"{quoted_names(target)}: {sentence}")
+        return self.match(self.pair(bpy.context), match_options(self.settings(bpy.context)), in_window)
+
+
+class HYBRIDFM_OT_next_guess(_Matching):
+    """Replace the stored match by the next best one that really differs, such as the same turned front to back"""
+
+    bl_idname = "hybridfm.next_guess"
+    bl_label = "Try Next Guess"
+    bl_options = {"UNDO"}
+
+    def steps(self, in_window: bool) -> Steps:
+        pair = self.pair(bpy.context)
+        head = stored.header(pair.target[0])
+        if head is None or api.stored_map(pair.source, pair.target) is None:
+            raise InputError("There is no match to go on from. Press Match first.")
+        if head.options.get("method") != "auto":
+            raise InputError("Only the Automatic method has further guesses. Match with it first.")
+        options = head.options | {"guess": head.options.get("guess", 0) + 1}
+        options["landmarks"] = (
+            None if any(landmarks.PROPERTY in obj for obj in pair.target) else options.get("landmarks")
+        )
+        yield from self.match(pair, options, in_window, only_first=True)
 
 
 class UsingMap(_Matching):
@@ -167,4 +195,4 @@ def cursor_progress() -> Iterator[api.Progress]:
         manager.progress_end()
 
 
-CLASSES = (HYBRIDFM_OT_match, HYBRIDFM_OT_transfer, HYBRIDFM_OT_wrap)
+CLASSES = (HYBRIDFM_OT_match, HYBRIDFM_OT_next_guess, HYBRIDFM_OT_transfer, HYBRIDFM_OT_wrap)

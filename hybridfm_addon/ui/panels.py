@@ -27,6 +27,9 @@ class HYBRIDFM_PT_main(Sidebar):
         layout, problem = self.layout, no_pair(context)
         self.draw_fields(context)
         self.draw_selection(context)
+        split = layout.split(factor=0.36)
+        split.label(text="Placement")
+        split.prop(context.scene.hybridfm, "placement", text="")
         if problem:
             paragraph(layout, problem, "INFO")
         row = layout.row()
@@ -84,6 +87,9 @@ class HYBRIDFM_PT_result(Sidebar):
         paragraph(layout, shot.verdict, _GRADES.get(shot.grade, "NONE"))
         for warning in shot.warnings:
             paragraph(layout, warning, "ERROR")
+        if shot.guess:
+            layout.label(text=f"This is guess {shot.guess + 1}")
+        button(layout, "next_guess", problem, icon="FILE_REFRESH")
         grid = layout.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
         for mode, (label, _) in MODES.items():
             button(grid, "preview", problem if mode != "NONE" else "", status.view.mode == mode, text=label).mode = mode

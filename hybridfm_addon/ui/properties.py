@@ -36,6 +36,12 @@ _METHODS = (
     ("smooth-shells", "Hybrid Smooth Shells", "Bends one shape onto the other, with no model. Slow"),
     ("zoomout", "Hybrid ZoomOut", "Grows a match from your landmarks. Suits two poses of one shape"),
 )
+_PLACEMENTS = (
+    ("auto", "Automatic", "Find out what it means where the two stand"),
+    ("in-place", "In Place", "They occupy the same space, like clothes on a body or a retopology over its sculpt"),
+    ("same-facing", "Same Facing", "They face the same way, wherever they stand"),
+    ("any", "Any", "Where they stand and which way they face means nothing"),
+)
 _DEVICES = (
     ("auto", "Automatic", "A graphics card if PyTorch finds one, else the processor"),
     ("cpu", "CPU", "The processor"),
@@ -79,6 +85,8 @@ class MatchOptions:
     posed: plain(BoolProperty, "Use Pose", "Match the shapes as posed and modified now, not at rest")
     exclude_source: plain(StringProperty, "Source", "A vertex group of the source that the target lacks, like a cape")
     exclude_target: plain(StringProperty, "Target", "A vertex group of the target that the source lacks, like a tail")
+    placement: plain(EnumProperty, "Placement", "What it means where the two meshes stand", items=_PLACEMENTS)
+    guess: plain(IntProperty, "Guess", "0 is the best match, and 1, 2 and so on are the next best", min=0, soft_max=5)
     method: plain(EnumProperty, "Method", "How the match is found", items=_METHODS)
     weights: plain(
         StringProperty,

@@ -57,6 +57,7 @@ class Snapshot:
     grade: str = "NONE"  # or "STALE", "ERROR", or one of `preview.verdict`
     verdict: str = ""
     warnings: list[str] = field(default_factory=list)
+    guess: int = 0
     marks: list[Mark] = field(default_factory=list)
     marks_unused: bool = False
     layers: list[Layer] = field(default_factory=list)
@@ -215,7 +216,7 @@ def _describe(
     head, found = stored.header(target.objects[0]), stored.load(source, target)
     if head and found:
         shot.grade, shot.verdict = preview.verdict(found.confidence)
-        shot.warnings = found.warnings
+        shot.warnings, shot.guess = found.warnings, head.options.get("guess", 0)
         rows = [[landmark.source.row, landmark.target.row] for landmark in placed if not landmark.problem]
         shot.marks_unused = rows != (head.options.get("landmarks") or [])
         if view.probe is not None and view.probe < len(found.face):

@@ -6,7 +6,7 @@ import bpy
 from bpy.props import EnumProperty, FloatProperty, IntProperty
 
 from hfm_core import InputError
-from hfm_core.correspondence import Correspondence
+from hfm_core.correspondence import DOUBTFUL, Correspondence
 
 from ..child import Job
 from ..scene import preview, stored
@@ -80,7 +80,7 @@ class HYBRIDFM_OT_select_doubtful(OnPair, Reporting):
     bl_label = "Select Doubtful"
     bl_options = {"REGISTER", "UNDO"}
 
-    below: plain(FloatProperty, "Below", "Select where the confidence is lower", default=preview.DOUBTFUL, min=0, max=1)
+    below: plain(FloatProperty, "Below", "Select where the confidence is lower", default=DOUBTFUL, min=0, max=1)
 
     def act(self, context: bpy.types.Context) -> None:
         pair = self.pair(context)

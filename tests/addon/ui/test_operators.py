@@ -163,3 +163,15 @@ def test_a_deleted_object_is_not_kept_in_the_file_by_the_panel(tmp_path):
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "scene.blend"))
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "scene.blend"))
     assert bpy.data.objects.keys() == ["Source"]
+
+
+def test_try_next_guess_replaces_the_stored_match_by_another():
+    source, target = ball("Source", stretch=(1, 2, 0.5)), ball("Target", (5, 0, 0), (1.2, 1.7, 0.6))
+    select(target, source)
+    with pytest.raises(RuntimeError, match="Press Match first"):
+        ops.next_guess()
+    ops.match(placement="same-facing")
+    first = hybridfm_addon.stored_map(source, target).pull(positions(source))
+    assert ops.next_guess() == {"FINISHED"}
+    assert (stored.header(target).options["guess"], stored.header(target).options["placement"]) == (1, "same-facing")
+    assert np.linalg.norm(hybridfm_addon.stored_map(source, target).pull(positions(source)) - first, axis=1).mean() > 0.5

@@ -171,6 +171,8 @@ def test_landmarks_turn_a_shape_that_has_no_front():
         ({"landmarks": [[0, 1], [2]]}, "two integers"),
         ({"method": "magic"}, "not a method"),
         ({"up": "W"}, "not an up axis"),
+        ({"placement": "near"}, "not a placement"),
+        ({"guess": 0.5}, "whole number"),
         ({"adapt": -1}, "whole number"),
         ({"basis": (0, 0)}, "cannot be built"),
         ({"polish": "no"}, "True, False"),

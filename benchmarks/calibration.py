@@ -1,0 +1,171 @@
+"""Fits the weights of hfm_core/auto/calibration.py to generated pairs, and checks the confidence on others.
+
+    python benchmarks/calibration.py WORK --assets ASSETS [--weights OLDER.npz] [--plot docs/images/confidence.png]
+
+WORK keeps the families' templates, as in training. The pairs are of rounds that no model trains on. With --weights,
+a third of them are read by that model, to which some families are new: the weights must suit unfamiliar shapes too.
+"""
+
+import argparse
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit, log_softmax, softmax
+
+from hfm_core.auto import matcher
+from hfm_core.auto.alignment import yaw
+from hfm_core.auto.analysis import ShapeAnalysis
+from hfm_core.auto.calibration import CONFIDENCE_WEIGHTS, GUESS_WEIGHTS
+from hfm_core.auto.confidence import TOLERANCE, confidence_terms
+from hfm_core.auto.families import reconciled
+from hfm_core.auto.guesses import DISTINCT, agreement, ranked_guesses, tried
+from hfm_core.auto.starts import all_starts
+from hfm_core.fmap.neighbours import nearest
+from hfm_core.network.devices import Device
+from hfm_core.network.predictor import built_in_weights
+from hfm_core.network.weights import Weights, load_weights
+from hfm_core.settings import Settings
+from hfm_core.surface.hierarchy import build_hierarchy
+from hfm_core.surface.mesh import Mesh
+from hfm_core.surface.weld import weld
+from hfm_core.training.generated.figures import labelled_proxy
+from hfm_core.training.generated.samples import SHARES, VALIDATION_ROUND, Shapes
+
+FAMILIES = [
+    "person",
+    "quadruped",
+    "bird",
+    "fish",
+    "person",
+    "saurian",
+    "creature",
+    "head",
+    "bug",
+    "quadruped",
+    "person",
+]
+TURNS = {0: 0.5, 180: 0.1, 90: 0.05, 270: 0.05, None: 0.3}  # degrees between two artists' assets; None is any
+NO_LANDMARKS = np.zeros((0, 2), np.int64)
+SAME_ERROR = 0.015  # of the root of the area: guesses whose errors differ by this are about as good
+RIDGE = 0.01  # of the mean loss, on weights of terms scaled to unit spread
+
+
+class Pair(NamedTuple):
+    source: ShapeAnalysis
+    target: ShapeAnalysis
+    truth: np.ndarray  # (n, 3) on the source's proxy, for the target's
+    outlier: np.ndarray  # (n,) whether the source lacks that part
+
+
+def pairs(shapes: Shapes, numbers: range, models: list[Weights]) -> Iterator[Pair]:
+    for number in numbers:
+        rng, family = np.random.default_rng([1, number]), FAMILIES[number % len(FAMILIES)]
+        turn = list(TURNS)[rng.choice(len(TURNS), p=list(TURNS.values()))]
+        sides = []
+        for degrees in (0, rng.uniform(0, 360) if turn is None else turn):
+            mesh, labels = labelled_proxy(shapes.figure(family, 2 * VALIDATION_ROUND + number, rng), rng)
+            mesh = Mesh(mesh.vertices @ yaw(degrees).T, mesh.faces)
+            hierarchy = build_hierarchy(weld(mesh))
+            own = labels[nearest(mesh.vertices, hierarchy.proxy.vertices * hierarchy.size + hierarchy.centre)]
+            sides.append((ShapeAnalysis(hierarchy, models[number % len(models)], Device()), own))
+        (source, there), (target, here) = sides
+        rows = nearest(there[:, :6], here[:, :6])
+        source, target = reconciled(source, target), reconciled(target, source)
+        yield Pair(source, target, source.hierarchy.proxy.vertices[rows], here[:, 6] - there[rows, 6] > 0.5)
+
+
+def guess_table(pair: Pair) -> tuple[np.ndarray, np.ndarray]:
+    """The (g, t) terms and the (g,) errors of every start's guess."""
+    source, target = pair.source, pair.target
+    guesses = tried(source, target, all_starts(source, target, True, NO_LANDMARKS), "auto", NO_LANDMARKS)
+    errors = [np.linalg.norm(guess.positions - pair.truth[target.coarse.rows], axis=1).mean() for guess in guesses]
+    return np.array([[guess.terms[name] for name in GUESS_WEIGHTS] for guess in guesses]), np.array(errors)
+
+
+def fit_guesses(tables: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """A conditional logit: the guesses with the least error should be the likeliest. No term may count in favour."""
+    spread = np.concatenate([terms - terms.mean(axis=0) for terms, _ in tables]).std(axis=0)
+
+    def loss(weights: np.ndarray) -> float:
+        each = [-softmax(-errors / SAME_ERROR) @ log_softmax(-terms @ weights) for terms, errors in tables]
+        return float(np.mean(each) + RIDGE * np.square(weights * spread).sum())
+
+    return minimize(loss, np.ones(len(spread)), bounds=[(0, None)] * len(spread)).x
+
+
+def confidence_table(pair: Pair) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For k vertices of the target: the (k, t) terms, the agreement of the guesses, and whether each is right."""
+    guesses = ranked_guesses(pair.source, [pair.target], "auto", NO_LANDMARKS)
+    forward = matcher.problem_of(guesses[0], pair.source, NO_LANDMARKS, Settings())
+    found, rows = matcher.registered(forward, guesses[0]), pair.target.coarse.rows
+    images = pair.source.hierarchy.proxy.vertices[found.residuals[int(found.problem is not forward)].nearest]
+    right = (np.linalg.norm(images - pair.truth, axis=1) < TOLERANCE) & ~pair.outlier
+    terms = confidence_terms(forward, found)
+    return np.stack([terms[name][rows] for name in CONFIDENCE_WEIGHTS], axis=1), agreement(guesses, 0), right[rows]
+
+
+def fit_confidence(terms: np.ndarray, agreed: np.ndarray, right: np.ndarray) -> np.ndarray:
+    centre, spread = terms.mean(axis=0) * (terms.std(axis=0) > 0), np.maximum(terms.std(axis=0), 1e-9)
+    spread[0] = 1
+
+    def loss(scaled: np.ndarray) -> float:
+        chance = (expit((terms - centre) / spread @ scaled) * agreed).clip(1e-3, 1 - 1e-3)
+        return float(-np.log(np.where(right, chance, 1 - chance)).mean() + RIDGE / 10 * np.square(scaled[1:]).sum())
+
+    weights = minimize(loss, np.zeros(len(spread))).x / spread
+    weights[0] -= weights @ centre
+    return weights
+
+
+def reliability(chance: np.ndarray, right: np.ndarray, plot: Path | None) -> None:
+    bins = np.minimum((10 * chance).astype(int), 9)
+    rows = np.array([(chance[bins == at].mean(), right[bins == at].mean(), np.mean(bins == at)) for at in set(bins)])
+    print("confidence, share right, share of the vertices", *rows.round(2).tolist(), sep="\n")
+    print(f"mean gap {rows[:, 2] @ np.abs(rows[:, 0] - rows[:, 1]):.3f}")
+    if plot:
+        from matplotlib.figure import Figure
+
+        figure = Figure((3.6, 3.4), layout="constrained")
+        axes = figure.subplots()
+        axes.plot([0, 1], [0, 1], color="0.7")
+        axes.scatter(rows[:, 0], rows[:, 1], 10 + 600 * rows[:, 2])
+        axes.set(xlabel="Confidence", ylabel="Share of those vertices that are right", xlim=(0, 1), ylim=(0, 1))
+        figure.savefig(plot, dpi=100)
+
+
+def adopt(table: dict[str, float], weights: np.ndarray, name: str) -> None:
+    table.update(zip(table, weights.round(2).tolist(), strict=True))
+    print(f"{name} = {json.dumps(table, indent=4)}", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("work", type=Path)
+    parser.add_argument("--assets", type=Path)
+    parser.add_argument("--weights", type=Path)
+    parser.add_argument("--pairs", type=int, default=132, help="to fit to; a third as many check the fit")
+    parser.add_argument("--plot", type=Path)
+    args = parser.parse_args()
+    args.work.mkdir(parents=True, exist_ok=True)
+    shapes, models = Shapes(args.work, args.assets, list(SHARES), 0), [built_in_weights()] * 2
+    models += [load_weights(args.weights)] if args.weights else []
+
+    fitted = list(pairs(shapes, range(args.pairs), models))
+    tables = [guess_table(pair) for pair in fitted]
+    adopt(GUESS_WEIGHTS, weights := fit_guesses(tables), "GUESS_WEIGHTS")
+    wrong = [errors[(terms @ weights).argmin()] > errors.min() + DISTINCT / 2 for terms, errors in tables]
+    print(f"a clearly worse guess wins on {sum(wrong)} of {len(wrong)} pairs")
+    columns = (np.concatenate(column) for column in zip(*map(confidence_table, fitted), strict=True))
+    adopt(CONFIDENCE_WEIGHTS, weights := fit_confidence(*columns), "CONFIDENCE_WEIGHTS")
+
+    unseen = pairs(shapes, range(args.pairs, args.pairs + args.pairs // 3), models[:1])
+    terms, agreed, right = (np.concatenate(column) for column in zip(*map(confidence_table, unseen), strict=True))
+    reliability(expit(terms @ weights) * agreed, right, args.plot)
+
+
+if __name__ == "__main__":
+    main()
