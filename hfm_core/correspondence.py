@@ -1,15 +1,28 @@
 """The result of a match, and its file. NumPy only, so that Blender's own process can import it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import InputError
 from .io.storage import FilePath, read_arrays, write_arrays
+from .surface.mesh import Mesh
 
 DOUBTFUL = 0.3  # the confidence under which a vertex is likely wrong, or has no counterpart
-_KIND, _VERSION = "map", 1
+_KIND, _VERSION = "map", 2
+_SIDES = ("source", "target")
+_LARGEST = float(np.finfo(np.float32).max)
+
+
+class NamedMesh(NamedTuple):
+    """A mesh as a map remembers it."""
+
+    mesh: Mesh
+    parts: tuple[tuple[str, int], ...] = ()  # the name and the vertex count of each object, in order; none if unknown
+    name: str = ""  # of its file, or of its first object
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +35,7 @@ class Correspondence:
     warnings: list[str]
     _corners: np.ndarray  # (n, 3) the source vertices of `face`
     _source_count: int  # vertices of the source
+    _meshes: tuple[NamedMesh, NamedMesh] | None = None  # the source and the target; version 1 files have neither
 
     @property
     def vertex(self) -> np.ndarray:
@@ -47,31 +61,67 @@ def load_map(path: FilePath) -> Correspondence:
     return read_map(path)[0]
 
 
-def write_map(path: FilePath, found: Correspondence, job: str = "") -> None:
-    """`job` is a fingerprint of the meshes and options, by which a batch knows its finished work."""
+class Record(NamedTuple):
+    """What a batch keeps in a map file beside the map."""
+
+    fields: Mapping[str, Any]
+    pictures: Mapping[str, bytes]
+
+
+def write_map(path: FilePath, found: Correspondence, record: Record | None = None) -> None:
     arrays = {
         "face": found.face.astype(np.int32),
         "barycentric": found.barycentric,
         "confidence": found.confidence,
         "corners": found._corners.astype(np.int32),
     }
-    meta = {"source_vertices": int(found._source_count), "warnings": list(found.warnings), "job": job}
-    write_arrays(path, _KIND, _VERSION, arrays, meta)
+    meta: dict[str, Any] = {"source_vertices": int(found._source_count), "warnings": list(found.warnings)}
+    for side, (mesh, parts, name) in zip(_SIDES, found._meshes or (), strict=False):
+        arrays[f"{side}_points"] = mesh.vertices.clip(-_LARGEST, _LARGEST).astype(np.float32)
+        arrays[f"{side}_faces"] = mesh.faces.astype(np.int32)
+        meta[side] = {"name": name, "parts": parts}
+    if record:
+        meta["batch"] = dict(record.fields)
+        arrays |= {f"picture_{name}": np.frombuffer(data, np.uint8) for name, data in record.pictures.items()}
+    # Deflating takes twenty times as long as writing, and gains little on floats.
+    write_arrays(path, _KIND, _VERSION if found._meshes else 1, arrays, meta, compress=False)
 
 
-def read_map(path: FilePath) -> tuple[Correspondence, str]:
-    """The map and its job."""
+def read_map(path: FilePath) -> tuple[Correspondence, Record]:
     arrays, meta = read_arrays(path, _KIND, _VERSION)
     try:
         face, corners = (arrays[name].astype(np.int64, casting="safe") for name in ("face", "corners"))
-        found = Correspondence(
-            face, arrays["barycentric"], arrays["confidence"], meta["warnings"], corners, meta["source_vertices"]
+        meshes = (
+            (_named_mesh(arrays, meta, "source"), _named_mesh(arrays, meta, "target")) if "source" in meta else None
         )
-        if _is_sound(found):
-            return found, str(meta.get("job", ""))
-    except (KeyError, TypeError, ValueError):
+        weights, confidence = arrays["barycentric"], arrays["confidence"]
+        found = Correspondence(face, weights, confidence, meta["warnings"], corners, meta["source_vertices"], meshes)
+        if _is_sound(found) and (not meshes or _fits(found, meshes[0].mesh, meshes[1].mesh)):
+            names = [name for name in arrays if name.startswith("picture_")]
+            pictures = {name.removeprefix("picture_"): arrays[name].tobytes() for name in names}
+            return found, Record(dict(meta.get("batch", {"job": meta.get("job")})), pictures)
+    except (LookupError, TypeError, ValueError, OverflowError):
         pass
     raise InputError(f"The map file {path} is damaged: it does not hold a whole map. Match again.")
+
+
+def _named_mesh(arrays: dict[str, np.ndarray], meta: dict[str, Any], side: str) -> NamedMesh:
+    vertices = arrays[f"{side}_points"].astype(float, casting="safe")
+    faces = arrays[f"{side}_faces"].astype(np.int64, casting="safe")
+    parts = tuple((str(name), int(count)) for name, count in meta[side]["parts"])
+    if not (
+        vertices.shape[1:] == faces.shape[1:] == (3,)
+        and np.isfinite(vertices).all()
+        and 0 <= faces.min() <= faces.max() < len(vertices)
+        and (not parts or sum(count for _, count in parts) == len(vertices))
+    ):
+        raise ValueError("not a mesh")
+    return NamedMesh(Mesh(vertices, faces), parts, str(meta[side]["name"]))
+
+
+def _fits(found: Correspondence, source: Mesh, target: Mesh) -> bool:
+    counts = len(source.vertices), len(target.vertices)
+    return counts == (found._source_count, len(found.face)) and np.array_equal(source.faces[found.face], found._corners)
 
 
 def _is_sound(found: Correspondence) -> bool:

@@ -13,7 +13,7 @@ from .auto import matcher as auto
 from .auto.confidence import doubt_warnings
 from .auto.in_place import in_place_map
 from .basis.hybrid import checked_split
-from .correspondence import Correspondence
+from .correspondence import Correspondence, NamedMesh
 from .errors import InputError
 from .network.devices import choose_device
 from .network.loading import load_any
@@ -95,7 +95,7 @@ def match(
     if not (guess and method == "auto") and _is_copy(one, two) and (pairs[:, 0] == pairs[:, 1]).all():
         face, barycentric = one.corners_at(np.arange(len(two.mesh.vertices)))
         report(1.0, "Done")
-        return _result(one, face, barycentric, np.ones(len(face)), settings.warnings)
+        return _result(meshes, face, barycentric, np.ones(len(face)), settings.warnings)
 
     report(0.01, "Preparing the meshes")
     images = _images(method, one, two, here.after(there.inverse), welded, settings, polish)
@@ -107,7 +107,8 @@ def match(
         confidence[welded[:, 1]] = 1
     report(1.0, "Done")
     rows = two.to_welded
-    return _result(one, face[rows], barycentric[rows], confidence[rows] * (two.welded.vertex >= 0), settings.warnings)
+    confidence = confidence[rows] * (two.welded.vertex >= 0)
+    return _result(meshes, face[rows], barycentric[rows], confidence, settings.warnings)
 
 
 def _images(
@@ -189,7 +190,8 @@ def _monotonic(progress: Progress) -> Progress:
 
 
 def _result(
-    source: InputMesh, face: np.ndarray, barycentric: np.ndarray, confidence: np.ndarray, warnings: list[str]
+    meshes: tuple[Mesh, Mesh], face: np.ndarray, barycentric: np.ndarray, confidence: np.ndarray, warnings: list[str]
 ) -> Correspondence:
     barycentric = barycentric / barycentric.sum(axis=1, keepdims=True)
-    return Correspondence(face, barycentric, confidence, warnings, source.mesh.faces[face], len(source.mesh.vertices))
+    (vertices, faces), named = meshes[0], (NamedMesh(meshes[0]), NamedMesh(meshes[1]))
+    return Correspondence(face, barycentric, confidence, warnings, faces[face], len(vertices), named)

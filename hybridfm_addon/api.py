@@ -6,7 +6,6 @@ from typing import Any
 import bpy
 
 from hfm_core.correspondence import Correspondence
-from hfm_core.io.exchange import import_map
 from hfm_core.io.storage import FilePath
 from hfm_core.settings import Progress, silent
 
@@ -65,7 +64,4 @@ def stored_map(source: Objects, target: Objects, **options: Any) -> Corresponden
 def store_map(source: Objects, target: Objects, path: FilePath) -> Correspondence:
     """Store on the target the map in a file: one that `Correspondence.save` wrote, or a list of source vertices."""
     sources, targets = checked_pair(source, target)
-    there, here = read_character(sources, "source"), read_character(targets, "target")
-    found = import_map(path, there.mesh, len(here.mesh.vertices))
-    stored.store(there, here, found)
-    return found
+    return stored.store_file(read_character(sources, "source"), read_character(targets, "target"), path)

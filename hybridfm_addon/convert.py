@@ -1,115 +1,88 @@
-"""Move UVs, textures, weights, shape keys or a rig from the character in one file to that in another.
-
-The files are glTF, FBX, OBJ or .blend. The output holds the target, with the new data.
-"""
+"""`hfm transfer`, from files to a file. `hfm_core.cli.transfer` has its flags."""
 
 import argparse
+import os
+import shutil
 import sys
-from collections.abc import Sequence
-from dataclasses import fields
+import traceback
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import bpy
 
 from hfm_core import InputError
-from hfm_core.cli import Parser, guarded
-from hfm_core.cli.options import add_match_options, check_output, match_options
+from hfm_core.cli import guarded
+from hfm_core.cli.options import check_output
 from hfm_core.cli.progress import progress_bar
-from hfm_core.io.exchange import read_landmarks
+from hfm_core.cli.transfer import data_options, matching_options, parse
 from hfm_core.io.text import printable
-from hfm_core.surface.axes import UP_AXES
+from hfm_core.settings import Progress, silent
+from hfm_core.transfer.options import KINDS, Options
 
 from . import api
 from .child import ChildError
 from .scene import files
 from .scene.character import read_character
-from .transfer.options import KINDS, Options
 from .transfer.run import present_kinds
+
+_CLIP = "hfm_clip"  # a custom property of a retargeted action: the name of the source's
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return guarded(lambda: _run(_parser().parse_args(argv)))
-
-
-def add_pair_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("source", type=Path, metavar="SOURCE")
-    parser.add_argument("target", type=Path, metavar="TARGET")
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT")
-    for side in ("source", "target"):
-        parser.add_argument(f"--{side}-objects", nargs="+", metavar="NAME", help="default: every visible mesh")
-    parser.add_argument("--map", type=Path, metavar="FILE", help="use this map and do not match")
-    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
-
-
-def add_matching_arguments(parser: argparse.ArgumentParser) -> None:
-    add_match_options(parser)
-    parser.add_argument("--up", choices=UP_AXES, default="Z", help="the characters' up axis once they are in Blender")
-    parser.add_argument("--posed", action="store_true", help="match the posed shapes instead of the rest shapes")
-    parser.add_argument("--landmarks", type=Path, metavar="FILE", help="pairs of source and target vertices")
-
-
-def matching_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The options of a match; none where a map is given."""
-    if args.map:
-        return {}
-    landmarks = {"landmarks": read_landmarks(args.landmarks)} if args.landmarks else {}
-    return match_options(args) | {"up": args.up, "posed": args.posed} | landmarks
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = Parser(prog="hfm transfer", description=__doc__)
-    add_pair_arguments(parser)
-    parser.add_argument(
-        "--data",
-        nargs="+",
-        type=lambda word: word.upper().replace("-", "_").split(","),
-        action="extend",
-        metavar="KIND",
-        help=f"any of {', '.join(KINDS)} (default: all but TEXTURES)",
-    )
-    group = parser.add_argument_group("transfer")
-    for option in fields(Options):
-        if isinstance(option.default, bool):
-            form: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
-        else:
-            form = {"nargs": "+", "metavar": "NAME"} if option.metadata.get("names") else {"type": type(option.default)}
-        group.add_argument("--" + option.name.replace("_", "-"), help=option.metadata["tip"], **form)
-    add_matching_arguments(parser)
-    return parser
+    return guarded(lambda: _run(parse(argv)))
 
 
 def _run(args: argparse.Namespace) -> None:
-    for path in (args.source, args.target, args.output):
+    for path in (args.source, args.target):
         files.check_format(path)
+    files.check_output_format(args.output)
     check_output(args.output, [args.source, args.target, args.map, args.landmarks, args.weights])
-    options = {option.name: value for option in fields(Options) if (value := getattr(args, option.name)) is not None}
-    options = {
-        name: value[0] if isinstance(value, list) and len(value) == 1 else value for name, value in options.items()
-    }
-    Options(**options)  # refuses a bad value before the files are read
+    kinds, options = data_options(args)
     options |= matching_options(args)
-    opened = files.open_file(args.target)
-    target = files.character(opened, args.target_objects, args.target)
-    same_file = files.is_open(args.source, args.target)
-    brought = {} if same_file else files.add_file(args.source)
-    source = files.character(opened if same_file else brought, args.source_objects, args.source)
-    kinds = [kind for words in args.data for kind in words] if args.data else _usual_kinds(source)
-    old_rigs = {obj.find_armature() for obj in target}
-    if args.map:
-        api.store_map(source, target, args.map)
+    opened, names = files.open_file(args.target), (args.source_objects, args.target_objects)
+    with progress_bar(args.quiet) as progress:
+        notes = transfer_into(opened, args.source, args.target, args.output, kinds, options, args.map, names, progress)
+    files.save_file(args.output)
+    for note in notes:
+        print(f"hfm: {printable(note)}", file=sys.stderr)
+
+
+def transfer_into(
+    opened: files.Shown,
+    source_path: Path,
+    target_path: Path,
+    output: Path,
+    kinds: list[str] | None,
+    options: dict[str, Any],
+    map_path: Path | None,
+    names: tuple[list[str] | None, list[str] | None] = (None, None),
+    progress: Progress = silent,
+) -> list[str]:
+    """Leave in the scene, which holds the target's file, what is to be saved as `output`. Returns the notes."""
+    target = files.character(opened, names[1], target_path)
+    same_file, own_actions = files.is_open(source_path, target_path), set(bpy.data.actions)
+    brought = {} if same_file else files.add_file(source_path)
+    their_actions = [action.name_full for action in bpy.data.actions if action not in own_actions]
+    source = files.character(opened if same_file else brought, names[0], source_path)
+    kinds = kinds or _usual_kinds(source)
+    old_rigs, notes = {obj.find_armature() for obj in target}, []
+    if map_path:
+        notes += api.store_map(source, target, map_path).warnings
     try:
-        with progress_bar(args.quiet) as progress:
-            notes = api.transfer(source, target, kinds, progress=progress, **options)
+        notes += api.transfer(source, target, kinds, progress=progress, **options)
     except ChildError as error:
         raise InputError(str(error)) from None
     old_rigs -= {None, *(obj.find_armature() for obj in opened)}
     files.discard([*brought, *(rig for rig in old_rigs if not rig.children)])
-    if "WEIGHTS" in kinds and args.output.suffix.lower() != ".blend" and not any(o.find_armature() for o in target):
-        notes.append(f"{args.output.suffix} holds weights only with a rig. Transfer ARMATURE too, or write a .blend.")
-    files.save_file(args.output)
-    for note in notes:
-        print(f"hfm: {printable(note)}", file=sys.stderr)
+    if not same_file:
+        _tidy_clips(their_actions)
+    suffix = output.suffix.lower()
+    if lost := [kind for kind in kinds if kind in files.NOT_HELD.get(suffix, ())]:
+        notes.append(f"{suffix} cannot hold {', '.join(lost)}. Write a .glb, .fbx or .blend to keep them.")
+    elif "WEIGHTS" in kinds and suffix != ".blend" and not any(obj.find_armature() for obj in target):
+        notes.append(f"{suffix} holds weights only with a rig. Transfer ARMATURE too, or write a .blend.")
+    return list(dict.fromkeys(notes))
 
 
 def _usual_kinds(source: list[bpy.types.Object]) -> list[str]:
@@ -117,5 +90,28 @@ def _usual_kinds(source: list[bpy.types.Object]) -> list[str]:
     return present_kinds(read_character(source), [kind for kind in KINDS if kind != "TEXTURES"], Options()) or ["UV"]
 
 
+def _tidy_clips(theirs: list[str]) -> None:
+    """Give the retargeted clips the names of the source's, which go, or the exporters would write both."""
+    replaced = {action[_CLIP] for action in bpy.data.actions if _CLIP in action}
+    unused = [action for action in bpy.data.actions if action.users <= action.use_fake_user]
+    bpy.data.batch_remove([action for action in unused if action.name_full in theirs and action.name in replaced])
+    for action in [action for action in bpy.data.actions if _CLIP in action]:
+        action.name = action[_CLIP]
+
+
+def run_and_exit(program: Callable[[], int | None]) -> NoReturn:
+    """End the process without Python's own tidying, in which `bpy` can wait for ever after an import that failed."""
+    code: int | None = 1
+    try:
+        code = program()
+    except Exception:
+        traceback.print_exc()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    if Path(bpy.app.tempdir).name.startswith("blender_"):  # this process's own, not the system's
+        shutil.rmtree(bpy.app.tempdir, ignore_errors=True)
+    os._exit(code or 0)
+
+
 if __name__ == "__main__":
-    sys.exit(main())
+    run_and_exit(main)

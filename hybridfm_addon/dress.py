@@ -1,52 +1,34 @@
-"""Fit the clothes, hair or armour that the character in one file wears to the character in another.
-
-The files are glTF, FBX, OBJ or .blend. The output holds the target, dressed.
-"""
+"""`hfm refit`, from files to a file. `hfm_core.cli.refit` has its flags."""
 
 import argparse
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 
 import bpy
 
 from hfm_core import InputError
-from hfm_core.cli import Parser, guarded
-from hfm_core.cli.options import check_output, count
+from hfm_core.cli import guarded
+from hfm_core.cli.options import check_output
 from hfm_core.cli.progress import progress_bar
+from hfm_core.cli.refit import parse
+from hfm_core.cli.transfer import matching_options
 from hfm_core.io.text import printable
 
 from . import api
 from .child import ChildError
-from .convert import add_matching_arguments, add_pair_arguments, matching_options
+from .convert import run_and_exit
 from .scene import files
-from .transfer.refit import RIGID, run_refit
+from .transfer.refit import run_refit
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return guarded(lambda: _run(_parser().parse_intermixed_args(argv)))
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = Parser(prog="hfm refit", description=__doc__)
-    add_pair_arguments(parser)
-    parser.add_argument("clothes", type=Path, nargs="*", metavar="CLOTHES", help="files of clothes, if not in SOURCE")
-    group = parser.add_argument_group("refit")
-    group.add_argument(
-        "--objects", nargs="+", metavar="NAME", help="the clothes (default: every visible mesh but the source's body)"
-    )
-    group.add_argument(
-        "--rigid", type=str.upper, choices=RIGID, default="AUTO", help="which loose parts keep their shape"
-    )
-    group.add_argument("--rigid-group", default="", metavar="NAME", help="a vertex group that marks more rigid parts")
-    group.add_argument("--limit", type=count, default=0, metavar="BONES", help="the most bones for a vertex")
-    add_matching_arguments(parser)
-    return parser
+    return guarded(lambda: _run(parse(argv)))
 
 
 def _run(args: argparse.Namespace) -> None:
-    for path in (args.source, args.target, args.output, *args.clothes):
+    for path in (args.source, args.target, *args.clothes):
         files.check_format(path)
+    files.check_output_format(args.output)
     check_output(args.output, [args.source, args.target, *args.clothes, args.map, args.landmarks, args.weights])
     options = {name: getattr(args, name) for name in ("rigid", "rigid_group", "limit")} | matching_options(args)
     opened = files.open_file(args.target)
@@ -55,8 +37,7 @@ def _run(args: argparse.Namespace) -> None:
     wardrobe = {obj: shown for path in args.clothes for obj, shown in files.add_file(path).items()}
     theirs = brought or {obj: shown for obj, shown in opened.items() if obj not in target}
     source, clothes = _body_and_clothes(args, theirs, wardrobe)
-    if args.map:
-        api.store_map(source, target, args.map)
+    warnings = api.store_map(source, target, args.map).warnings if args.map else []
     try:
         with progress_bar(args.quiet) as progress:
             copies, notes = run_refit(source, target, clothes, options, progress)
@@ -67,7 +48,7 @@ def _run(args: argparse.Namespace) -> None:
     for copy, name in zip(copies, names, strict=True):
         copy.name = copy.data.name = name or copy.name
     files.save_file(args.output)
-    for note in notes:
+    for note in dict.fromkeys(warnings + notes):
         print(f"hfm: {printable(note)}", file=sys.stderr)
 
 
@@ -95,4 +76,4 @@ def _body_and_clothes(
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    run_and_exit(main)

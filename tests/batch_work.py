@@ -6,18 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
+from hfm_core.batch.work import process
 from hfm_core.correspondence import Correspondence
 
 
 def rate(shared, own):
     """A map whose confidence is the target's first coordinate; a negative one kills the worker."""
-    source, (target, landmarks) = shared[0].mesh, own
+    source, target, landmarks = shared.source.mesh, own.target, own.landmarks
     mark, count = target.mesh.vertices[0, 0], len(target.mesh.vertices)
     if mark < 0:
         os._exit(1)
     face, warnings = np.zeros(count, int), [] if landmarks is None else [f"Pinned {landmarks.tolist()}."]
     weights = np.full((count, 3), 1 / 3)
-    return Correspondence(face, weights, np.full(count, mark), warnings, source.faces[face], len(source.vertices))
+    warnings += [f"Guess {own.guess}."] * bool(own.guess)
+    found = Correspondence(face, weights, np.full(count, mark), warnings, source.faces[face], len(source.vertices))
+    return process(shared, own._replace(found=own.found or found))
 
 
 def rate_but_stall_once(shared, own):

@@ -1,9 +1,10 @@
 """Matching meshes that come from files, whose up axes may differ."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ..correspondence import Correspondence
-from ..io.mesh_files import read_mesh, usual_up
+from ..correspondence import Correspondence, NamedMesh
+from ..io.mesh_files import read_content, usual_up
 from ..io.storage import FilePath
 from ..surface.axes import up_rotation
 from ..surface.mesh import Mesh
@@ -12,11 +13,14 @@ from ..surface.mesh import Mesh
 class MeshFile(NamedTuple):
     mesh: Mesh
     up: str
+    identity: NamedMesh  # by which a map knows the mesh again
+    side_files: tuple[str, ...]
 
     @classmethod
     def read(cls, path: FilePath, up: str | None = None) -> "MeshFile":
         """With no `up`, the mesh takes its format's usual axis."""
-        return cls(read_mesh(path), up or usual_up(path))
+        content = read_content(path)
+        return cls(content.mesh, up or usual_up(path), content.identity, content.side_files)
 
 
 def match_files(source: MeshFile, target: MeshFile, **options: Any) -> Correspondence:
@@ -25,4 +29,5 @@ def match_files(source: MeshFile, target: MeshFile, **options: Any) -> Correspon
 
     # The target is the one to turn, so that the source's cached work serves all its targets.
     turned = target.mesh.vertices @ up_rotation(target.up).T @ up_rotation(source.up)
-    return match(source.mesh, Mesh(turned, target.mesh.faces), up=source.up, **options)
+    found = match(source.mesh, Mesh(turned, target.mesh.faces), up=source.up, **options)
+    return replace(found, _meshes=(source.identity, target.identity))

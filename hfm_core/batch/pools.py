@@ -13,6 +13,7 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import cycle
 from multiprocessing.connection import wait
 from typing import Any
 
@@ -23,6 +24,8 @@ from ..errors import InputError
 LOST = "Its worker died, most likely for lack of memory. Decimate the mesh, or run fewer jobs at once."
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "IGL_NUM_THREADS")
 _NO_WORKER_SECONDS = 600
+_WAITED_AT_ONCE = 60  # Windows waits on at most 63 handles, so more workers are asked in turn
+_TURN_SECONDS = 0.05
 
 Work = Callable[[Any, Any], Any]  # (what all tasks share, the task's own argument) -> result
 Tasks = Iterator[tuple[int, Any]]
@@ -72,7 +75,7 @@ def on_cores(work: Work, shared: Any, tasks: Tasks, jobs: int) -> Results:
                 start(_Task(*drawn))
             if not busy:
                 return
-            pipe: Any = wait(list(busy))[0]
+            pipe = _answered(list(busy))
             worker, task = busy[pipe]
             try:
                 result = pipe.recv()
@@ -87,6 +90,13 @@ def on_cores(work: Work, shared: Any, tasks: Tasks, jobs: int) -> Results:
     finally:
         for worker in (*idle, *(worker for worker, _ in busy.values())):
             worker.end()
+
+
+def _answered(pipes: list[Any]) -> Any:
+    """The first of the pipes that has something to read."""
+    groups = [pipes[start : start + _WAITED_AT_ONCE] for start in range(0, len(pipes), _WAITED_AT_ONCE)]
+    patience = None if len(groups) == 1 else _TURN_SECONDS
+    return next(pipe for group in cycle(groups) for pipe in wait(group, patience))
 
 
 def _serve(pipe: Any, work: Work) -> None:

@@ -2,10 +2,11 @@
 
 import csv
 import io
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from ..correspondence import DOUBTFUL, Correspondence
+from ..correspondence import DOUBTFUL, Correspondence, Record
 from ..io.storage import atomic_write
 from ..io.text import printable
 
@@ -18,23 +19,29 @@ class Outcome(NamedTuple):
     confidence: float | None = None  # the mean over the target's vertices
     doubtful: float | None = None  # their share under `DOUBTFUL`
     map_name: str = ""
-    notes: str = ""
+    notes: tuple[str, ...] = ()
+    file_name: str = ""  # of the finished file
+    guess: int = 0
+    pictures: Mapping[str, bytes] = {}
 
     @classmethod
-    def success(cls, target: Path, status: str, path: Path, found: Correspondence) -> "Outcome":
+    def success(cls, target: Path, status: str, path: Path, found: Correspondence, record: Record) -> "Outcome":
         confidence, doubtful = float(found.confidence.mean()), float((found.confidence < DOUBTFUL).mean())
-        return cls(target, status, confidence, doubtful, path.name, " ".join(found.warnings))
+        finished, guess = record.fields.get("finished", {}), record.fields.get("guess", 0)
+        notes = tuple(dict.fromkeys([*found.warnings, *finished.get("notes", [])]))
+        name = finished.get("name", "")
+        return cls(target, status, confidence, doubtful, path.name, notes, name, guess, record.pictures)
 
     @classmethod
     def failure(cls, target: Path, cause: str) -> "Outcome":
-        return cls(target, "failed", notes=cause)
+        return cls(target, "failed", notes=(cause,))
 
 
 def table(outcomes: list[Outcome]) -> str:
     """The report for a terminal."""
     lines = ["confidence  status   target"]
-    for outcome in _worst_first(outcomes):
-        notes = f"  ({outcome.notes})" if outcome.notes else ""
+    for outcome in worst_first(outcomes):
+        notes = f"  ({' '.join(outcome.notes)})" if outcome.notes else ""
         lines.append(printable(f"{_figure(outcome.confidence):>10}  {outcome.status:7}  {outcome.target}{notes}"))
     return "\n".join(lines)
 
@@ -42,14 +49,16 @@ def table(outcomes: list[Outcome]) -> str:
 def write_report(path: Path, outcomes: list[Outcome]) -> None:
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_ALL)
-    writer.writerow(["target", "status", "confidence", "doubtful", "map", "notes"])
-    for target, status, confidence, doubtful, map_name, notes in _worst_first(outcomes):
-        writer.writerow([_text(target), status, _figure(confidence), _figure(doubtful), _text(map_name), _text(notes)])
+    writer.writerow(["target", "status", "confidence", "doubtful", "map", "notes", "file"])
+    for each in worst_first(outcomes):
+        figures = _figure(each.confidence), _figure(each.doubtful)
+        texts = map(_text, (each.map_name, " ".join(each.notes), each.file_name))
+        writer.writerow([_text(each.target), each.status, *figures, *texts])
     with atomic_write(path) as file:
         file.write(text.getvalue().encode("utf-8-sig"))  # without the mark, Excel garbles non-Latin names
 
 
-def _worst_first(outcomes: list[Outcome]) -> list[Outcome]:
+def worst_first(outcomes: list[Outcome]) -> list[Outcome]:
     return sorted(outcomes, key=lambda outcome: (outcome.confidence is not None, outcome.confidence, outcome.target))
 
 

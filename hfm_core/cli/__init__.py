@@ -15,11 +15,11 @@ _COMMANDS = {
     "match": "match two mesh files and save the map",
     "transfer": "move UVs, weights, shape keys or a rig from one file to another (needs bpy)",
     "refit": "fit the clothes of the character in one file to that in another (needs bpy)",
-    "batch": "match one source to many targets",
+    "batch": "match one source to many targets, and write finished files and a report",
     "evaluate": "score a method on meshes with a known answer",
     "train": "train a weight file (needs torch)",
 }
-_OPTIONAL = ("torch", "bpy", "distributed", "matplotlib", "anny")
+_EXTRAS = {"torch": "torch", "bpy": "bpy", "distributed": "dask", "matplotlib": "plots", "anny": "training"}
 
 
 class Parser(argparse.ArgumentParser):
@@ -64,9 +64,9 @@ def guarded(command: Callable[[], int | None]) -> int:
     except OSError as error:
         message = f"{error}. Check the path, its permissions and the free space."
     except ModuleNotFoundError as error:
-        if error.name not in _OPTIONAL:
+        if error.name not in _EXTRAS:
             raise
-        message = f"This needs the package {error.name}. Install it with: pip install {error.name}"
+        message = f'This needs the extra "{_EXTRAS[error.name]}". Install it with: pip install {error.name}'
     print(f"hfm: {printable(message)}", file=sys.stderr)
     return 1
 
@@ -75,7 +75,9 @@ def _dispatch(words: list[str]) -> int | None:
     if words[:1] in (["transfer"], ["refit"]):
         from .transfer import pass_through
 
-        return pass_through(words[0], words[1:])
+        module = import_module(f".{words[0]}", __name__)
+        module.parse(words[1:])
+        return pass_through(words[0], module.PROGRAM, words[1:])
     parser = Parser(prog="hfm", description="Match meshes that differ in shape, pose and topology.")
     parser.add_argument("--version", action="version", version=f"hfm {_version()}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
@@ -86,7 +88,7 @@ def _dispatch(words: list[str]) -> int | None:
             module = import_module(f".{name}", __name__)
             command.description = module.__doc__
             module.add_arguments(command)
-    args = parser.parse_args(words)
+    args = parser.parse_args(words, argparse.Namespace(words=words))
     return module.run(args)
 
 

@@ -19,7 +19,7 @@ from ..io.storage import atomic_write, check_writable
 from ..io.text import printable
 from ..surface.axes import UP_AXES, up_rotation
 from ..surface.mesh import Mesh
-from .options import add_match_options, count, match_options
+from .options import add_match_options, count, match_options, warn_of_skipped
 from .progress import progress_bar
 
 _PICTURED_BASIS = (40, 20)
@@ -55,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     benchmark = read_benchmark(args.folder)
+    warn_of_skipped([path.name for path in benchmark.skipped])
     options = match_options(args) | {"up": args.up or benchmark.usual_up}
     if args.pictures and not can_plot():
         raise InputError(NO_MATPLOTLIB)

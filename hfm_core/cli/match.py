@@ -10,12 +10,12 @@ from ..io.exchange import write_index_list
 from ..io.mesh_files import MESH_SUFFIXES
 from ..io.tables import read_landmarks
 from ..io.text import printable
-from .options import add_file_options, add_match_options, check_output, match_options, up_axes
+from .options import FORMATS, add_file_options, add_match_options, check_output, match_options, up_axes
 from .progress import progress_bar
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("source", type=Path, help="the mesh that has the data: OBJ, OFF, PLY, STL, glTF or GLB")
+    parser.add_argument("source", type=Path, help=f"the mesh that has the data: {FORMATS}")
     parser.add_argument("target", type=Path, help="the mesh that is to receive it")
     parser.add_argument("-o", "--output", type=Path, metavar="MAP", help="the map file to write, usually NAME.npz")
     parser.add_argument("--index-list", type=Path, metavar="FILE", help="write each target vertex's source vertex")
@@ -32,8 +32,8 @@ def run(args: argparse.Namespace) -> None:
         check_output(path, [args.source, args.target, args.landmarks, args.weights, *outputs[:number]])
         if path.suffix.lower() in MESH_SUFFIXES:
             raise InputError(f"{path} is a mesh's name, but hfm match writes a map. Name it .npz, or use hfm transfer.")
-    source, target = map(MeshFile.read, (args.source, args.target), up_axes(args))
     landmarks = read_landmarks(args.landmarks, int(args.one_based)) if args.landmarks else None
+    source, target = map(MeshFile.read, (args.source, args.target), up_axes(args))
     with progress_bar(args.quiet) as progress:
         found = match_files(source, target, landmarks=landmarks, progress=progress, **match_options(args))
     if args.output:

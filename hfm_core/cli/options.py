@@ -2,14 +2,18 @@
 
 import argparse
 import os
+import sys
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..io.storage import FilePath, check_writable
+from ..io.text import printable
 from ..settings import PLACEMENTS
 from ..surface.axes import UP_AXES
 
+FORMATS = "OBJ, PLY, STL, OFF, glTF, FBX, USD or .blend"
+_MOST_NAMED = 30
 _METHODS = ("auto", "ulrssm", "geomfmaps", "smooth-shells", "zoomout")
 
 
@@ -52,7 +56,7 @@ def match_options(args: argparse.Namespace) -> dict[str, Any]:
 def add_file_options(parser: argparse.ArgumentParser) -> None:
     """What mesh and index files leave unsaid."""
     axis: dict[str, Any] = {"type": lambda word: word.upper().lstrip("+"), "choices": UP_AXES, "metavar": "AXIS"}
-    parser.add_argument("--up", **axis, help="X, Y, Z, -X, -Y or -Z (default: Z for PLY and STL, else Y)")
+    parser.add_argument("--up", **axis, help="X, Y, Z, -X, -Y or -Z (default: Y for glTF, OBJ and OFF, else Z)")
     parser.add_argument("--source-up", **axis, help="the source's up axis, where the two differ")
     parser.add_argument("--target-up", **axis, help="the target's up axis, where the two differ")
     parser.add_argument("--one-based", action="store_true", help="landmarks and index lists count from 1, not 0")
@@ -70,6 +74,12 @@ def check_output(path: FilePath, others: list[FilePath | None]) -> None:
         exist = os.path.exists(path) and os.path.exists(other)
         if os.path.samefile(path, other) if exist else os.path.realpath(path) == os.path.realpath(other):
             raise InputError(f"Writing {path} would replace another file of this command. Choose another name.")
+
+
+def warn_of_skipped(names: list[str]) -> None:
+    if names:
+        listed = ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+        print(f"Warning: Skipped, as not meshes that HybridFM reads: {printable(listed)}", file=sys.stderr)
 
 
 def count(word: str) -> int:

@@ -15,6 +15,8 @@ import numpy as np
 from ..errors import InputError
 from ..io.mesh_files import MESH_SUFFIXES, usual_up
 from ..io.storage import FilePath, open_input
+from ..io.tables import read_lines
+from ..io.text import decoded
 from ..network.published import TRAINING_SETS
 
 
@@ -23,6 +25,7 @@ class Benchmark:
     folder: Path
     meshes: dict[str, Path]  # by name, sorted
     test_names: list[str]  # those in test.txt; empty without one
+    skipped: tuple[Path, ...] = ()  # files beside the meshes that are in no format of ours
 
     @property
     def usual_up(self) -> str:
@@ -76,11 +79,12 @@ def read_benchmark(folder: FilePath) -> Benchmark:
         raise InputError(f"{home} holds fewer than two meshes. Add files of the types {', '.join(MESH_SUFFIXES)}.")
     names = []
     if (listed := folder / "test.txt").is_file():
-        lines = listed.read_text("utf-8-sig", "replace").splitlines()
+        lines = [line.text for line in read_lines(listed, "list of test meshes") if not line.text.startswith("#")]
         names = [name for line in lines for name in ([line.strip()] if line.strip() in meshes else line.split())]
         if missing := [name for name in names if name not in meshes]:
             raise InputError(f"{listed} names {missing[0]!r}, which is not a mesh in {home}. Correct or remove it.")
-    return Benchmark(folder, meshes, list(dict.fromkeys(names)))
+    skipped = [path for path in sorted(home.iterdir()) if path.is_file() and path not in (*meshes.values(), listed)]
+    return Benchmark(folder, meshes, list(dict.fromkeys(names)), tuple(skipped))
 
 
 def some_pairs(pairs: list[tuple[str, str]], count: int) -> list[tuple[str, str]]:
@@ -90,9 +94,13 @@ def some_pairs(pairs: list[tuple[str, str]], count: int) -> list[tuple[str, str]
 
 def _read_indices(path: Path, counts: tuple[int, ...]) -> np.ndarray:
     """(p, c) indices from 0, of a file with a column for each of c meshes of these sizes."""
-    with open_input(path, "file of correspondences") as file, warnings.catch_warnings(action="ignore"):
+    with (
+        open_input(path, "file of correspondences") as file,
+        decoded(file) as text,
+        warnings.catch_warnings(action="ignore"),
+    ):
         try:
-            rows = np.loadtxt(file, ndmin=2, encoding="utf-8-sig")
+            rows = np.loadtxt([line.strip("\x1a") for line in text], ndmin=2)
         except ValueError:
             rows = np.zeros((0, 0))
     if not len(rows) or rows.shape[1] != len(counts) or (rows != np.rint(rows)).any():

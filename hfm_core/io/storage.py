@@ -29,6 +29,7 @@ _MAX_ARRAYS = 10_000
 _HEADER = "hybridfm_header"
 _PARTIAL = re.compile(r"\.hfm-[0-9a-f]{16}\.part")
 _ABANDONED_SECONDS = 600
+_LOCKS_OPEN_FILES = os.name == "nt"
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),  # from the archive
     *(ValueError, TypeError, KeyError, OverflowError, SyntaxError, TokenError),  # from an array's header, or ours
@@ -52,6 +53,8 @@ def atomic_write(path: FilePath) -> Iterator[BinaryIO]:
             shutil.copymode(final, partial)
         _replace(partial, final)
     except OSError as error:
+        if _is_held(error, final):
+            raise _held("write", path) from error
         full = error.errno in (errno.ENOSPC, errno.EDQUOT)
         cause, cure = ("the disk is full", "Free some space") if full else (error.strerror, "Check the folder's access")
         raise InputError(f"Cannot write {path}: {cause or error}. {cure}, or save elsewhere.") from error
@@ -69,6 +72,24 @@ def check_writable(path: FilePath) -> None:
         raise InputError(f"Cannot write {path}: its folder does not exist. Create the folder, or save elsewhere.")
     if not os.access(final.parent, os.W_OK) or (final.exists() and not os.access(final, os.W_OK)):
         raise InputError(f"Cannot write {path}: it or its folder is read-only. Allow writing, or save elsewhere.")
+    try:
+        open(final, "r+b").close()
+    except OSError as error:
+        if _is_held(error, final):
+            raise _held("write", path) from None
+
+
+def _is_held(error: Exception, path: FilePath) -> bool:
+    """Whether another program has the file open. Windows then denies an access that the file's permissions allow."""
+    if isinstance(error, PermissionError):
+        return _LOCKS_OPEN_FILES and os.path.isfile(path)
+    return isinstance(error, OSError) and error.errno in (errno.EBUSY, errno.ETXTBSY)
+
+
+def _held(verb: str, name: FilePath) -> InputError:
+    return InputError(
+        f"Cannot {verb} {name}: another program has it open, or you lack the right to. Close it there, and try again."
+    )
 
 
 def sweep_partial_files(folder: Path) -> None:
@@ -82,7 +103,7 @@ def sweep_partial_files(folder: Path) -> None:
 
 def _replace(partial: Path, final: Path) -> None:
     # Windows refuses while a reader, or a virus scanner, has either file open.
-    for pause in (0.02, 0.1, 0.5) if os.name == "nt" else ():
+    for pause in (0.02, 0.1, 0.5) if _LOCKS_OPEN_FILES else ():
         with suppress(PermissionError):
             return os.replace(partial, final)
         time.sleep(pause)
@@ -100,6 +121,8 @@ def open_input(path: FilePath, what: str) -> BinaryIO:
     except FileNotFoundError:
         raise InputError(f"The {what} {path} does not exist. Check the path.") from None
     except (OSError, ValueError) as error:
+        if _is_held(error, path):
+            raise _held("read", f"the {what} {path}") from None
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read the {what} {path}: {cause}. Check the path and its permissions.") from None
 

@@ -2,15 +2,19 @@
 
 import csv
 import re
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
+from ..surface.checks import MAX_LANDMARKS
 from .storage import FilePath, open_input
 from .text import decoded, excerpt
 
 MAX_TABLE_CHARACTERS = 2**22
+_MOST_LINES = 3 * MAX_LANDMARKS  # leaves room for a comment on each
 _SEPARATORS = ("\t", ";", "|", ",", ":", " ")  # a comma late, since beside the first three it is a decimal mark
 _ARROW = re.compile("<?-+>|=>|\u2192")
 _INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
@@ -19,9 +23,19 @@ _WHOLE = re.compile(r"\+?\d+(?:[.,]\d*)?(?:[eE]\+?\d+)?")
 _THOUSANDS = re.compile(r"\+?[1-9]\d{0,2}[.,]\d{3}")
 # "#" may also head a column of row numbers, or begin a spreadsheet's error value.
 _COMMENT = re.compile(r"(^|\s)(#(?![,;\t]\w+[,;\t]|N/A|[A-Z/0]+[!?])|//|%).*")
-_SECOND_WORD = re.compile(r" (vertex|vert|index|id)\b", re.IGNORECASE)  # of a heading such as "source vertex"
+_SECOND_WORD = re.compile(r" (vertex|vert|index|id|name)\b", re.IGNORECASE)  # of a heading such as "source vertex"
 _LONGEST_LINE = 10_000
-_SIDES = (re.compile("source|src|^from$"), re.compile("target|tgt|trg|dst|dest|^to$"))
+# What a heading may call the source and the target, the plainest words first.
+_SIDES = (
+    (
+        re.compile("source|src|^from(?![a-z])"),
+        re.compile("template|reference|donor|quelle|(?<![a-z])(ref|base)(?![a-z])"),
+    ),
+    (re.compile("target|tgt|trg|dst|dest|^to(?![a-z])"), re.compile("ziel|cible")),
+)
+# Which of a side's columns of numbers holds its vertices, the plainest words first.
+_VERTEX_WORDS = (re.compile("vert|vtx"), re.compile("index|idx"), re.compile("(?<![a-z])id|id$"))
+_CONTENT = re.compile(r"\w")
 
 
 class Line(NamedTuple):
@@ -29,9 +43,9 @@ class Line(NamedTuple):
     text: str
 
 
-def read_lines(path: FilePath, what: str) -> list[Line]:
-    """The trimmed lines of a small text file, without the blank ones."""
-    with open_input(path, what) as file, decoded(file) as reader:
+def read_lines(path: FilePath, what: str, code_page: str = "utf-8-sig") -> Iterator[Line]:
+    """The lines of a small text file that have a letter or a digit. `code_page` is for one that is not Unicode."""
+    with open_input(path, what) as file, decoded(file, code_page) as reader:
         try:
             text = reader.read(MAX_TABLE_CHARACTERS + 1)
         except UnicodeError:
@@ -44,7 +58,7 @@ def read_lines(path: FilePath, what: str) -> list[Line]:
             "you meant."
         )
     lines = enumerate(_INVISIBLE.sub("", text.rstrip("\0")).split("\n"), 1)
-    return [Line(number, line) for number, line in lines if line.strip()]
+    return (Line(number, line) for number, line in lines if _CONTENT.search(line))
 
 
 def read_landmarks(path: FilePath, first: int = 0) -> np.ndarray:
@@ -53,24 +67,31 @@ def read_landmarks(path: FilePath, first: int = 0) -> np.ndarray:
     A header that names a source and a target column picks them out of any others. Without one, each line has two
     numbers, source first, and may have a label.
     """
-    rows = _rows(read_lines(path, "landmark file"))
+    lines = list(islice(read_lines(path, "landmark file"), _MOST_LINES + 1))
+    too_many = InputError(f"The landmark file {path} is past the limit of {MAX_LANDMARKS:,} pairs. Give fewer.")
+    if len(lines) > _MOST_LINES:
+        raise too_many
+    rows = _rows(lines)
     # Titles and headers end at the first line with two numbers, or with one if no header of ours comes after it.
-    start = next((row for row, (line, _) in enumerate(rows) if len(_loose_numbers(line)) > 1), len(rows))
-    above = next((row for row in reversed(range(start)) if _named(rows[row][1])), None)
-    if above is None:
-        start = next((row for row, (_, cells) in enumerate(rows[:start]) if _numeric(cells)), start)
-    header = [] if above is None else rows[above][1]
-
-    pairs = []
-    for line, cells in rows[start if above is None else above + 1 :]:
-        if cells == header or _is_comment(line):
-            continue
-        try:
-            pairs.append([_index(cell, first) for cell in _pair(cells, header)])
-        except ValueError as error:
-            raise InputError(
-                f"Line {line.number} of the landmark file {path}, {excerpt(line.text)}, {error}."
-            ) from None
+    is_data = (len(_loose_numbers(line)) > 1 and not _is_comment(line) for line, _ in rows)
+    start = next((row for row, found in enumerate(is_data) if found), len(rows))
+    sample, header, columns, pairs = rows[start][1] if start < len(rows) else [], [], [], []
+    try:
+        for above in reversed(range(start)):
+            line, cells = rows[above]
+            if columns := _columns(cells, sample, _is_comment(line), above == start - 1):
+                header, start = cells, above + 1
+                break
+        else:
+            numeric = (bool(_numeric(cells)) and not _is_comment(line) for line, cells in rows[:start])
+            start = next((row for row, found in enumerate(numeric) if found), start)
+        for line, cells in rows[start:]:
+            if cells != header and not _is_comment(line):
+                pairs.append([_index(cell, first) for cell in _pair(cells, header, columns)])
+    except ValueError as error:
+        raise InputError(f"Line {line.number} of the landmark file {path}, {excerpt(line.text)}, {error}.") from None
+    if len(pairs) > MAX_LANDMARKS:
+        raise too_many
     if not pairs:
         raise InputError(
             f"The landmark file {path} has no pairs. Give a source and a target vertex on each line, as in 12,34."
@@ -78,7 +99,50 @@ def read_landmarks(path: FilePath, first: int = 0) -> np.ndarray:
     return np.array(pairs, np.int64)
 
 
-def _pair(cells: list[str], header: list[str]) -> list[str]:
+def _columns(cells: list[str], sample: list[str], is_comment: bool, is_last: bool) -> list[int]:
+    """The source's column and the target's, if `cells` is a header that names them. `sample` is the first pair's row.
+
+    A header that leaves the order in doubt is refused: read the wrong way round, a table would give no other sign.
+    """
+    named, numeric, aligned = _mentions(cells), _numeric(sample), len(cells) == len(sample)
+    if _numeric(cells) or (is_comment and not aligned):
+        return []
+    if all(len(side) == 1 for side in named) and (not aligned or all(side[0] in numeric for side in named)):
+        return [side[0] for side in named]
+    sides = [[column for column in side if column in numeric] for side in named]
+    cure = 'Name the two columns of vertices "source" and "target"'
+    if all(sides):
+        # A side may have a number, coordinates and a vertex.
+        sides = [_preferred(side, cells, (*_VERTEX_WORDS, words[0])) for side, words in zip(sides, _SIDES, strict=True)]
+        if all(len(side) == 1 for side in sides):
+            return [side[0] for side in sides]
+        if aligned:
+            raise ValueError(f"is a header with several columns for one mesh. {cure}")
+    elif all(len(side) == 1 for side in named) and not is_comment:
+        return [side[0] for side in named]  # the first pair is at fault, and its refusal says how
+    elif aligned and is_last and len(numeric) == 2 and (sides[0] == numeric[1:] or sides[1] == numeric[:1]):
+        raise ValueError(f"is a header that names only one mesh, and not in the order source, target. {cure}")
+    elif all(named) and not is_comment and named[1][0] < named[0][0] and len(cells) >= len(sample) > 2:
+        raise ValueError(f"is a header that names the target first, but not over its vertices. {cure}")
+    return []
+
+
+def _mentions(cells: list[str]) -> list[list[int]]:
+    """The columns whose headings speak of the source, and those of the target."""
+    ranks = [
+        [next((rank for rank, word in enumerate(words) if word.search(cell.lower())), len(words)) for words in _SIDES]
+        for cell in cells
+    ]
+    return [[column for column, rank in enumerate(ranks) if rank[side] < rank[1 - side]] for side in (0, 1)]
+
+
+def _preferred(columns: list[int], cells: list[str], words: tuple[re.Pattern[str], ...]) -> list[int]:
+    for word in words:
+        columns = [column for column in columns if word.search(cells[column].lower())] or columns
+    return columns
+
+
+def _pair(cells: list[str], header: list[str], columns: list[int]) -> list[str]:
     if not header:
         if len(columns := _numeric(cells)) != 2:
             raise ValueError(
@@ -87,25 +151,23 @@ def _pair(cells: list[str], header: list[str]) -> list[str]:
             )
     elif _numeric(cells[len(header) :]):
         raise ValueError("has more cells than the header. Write vertex indices without a mark for thousands")
-    else:
-        columns = _named(header)
     return [cells[column] if column < len(cells) else "" for column in columns]
 
 
 def _rows(lines: list[Line]) -> list[tuple[Line, list[str]]]:
-    """The lines that have any content, cut into cells. Of comments, only one that reads as a header stays."""
+    """The lines that have any content, cut into cells. Of comments, only one that may be a header stays."""
     bodies = [_ARROW.sub(" ", _COMMENT.sub("", line.text)) for line in lines]
     filled = [body for body in bodies if re.search(r"\w", body)]
 
     def fit(mark: str) -> int:
         cut = [_cells(body, mark) for body in filled[:5] + filled[-20:]]
-        return sum(len(_numeric(cells)) > 1 or bool(_named(cells)) for cells in cut)
+        return sum(len(_numeric(cells)) > 1 or all(_mentions(cells)) for cells in cut)
 
     separator = max(_SEPARATORS, key=fit)
     rows = []
     for line, body in zip(lines, bodies, strict=True):
         cells = _cells(line.text.lstrip().lstrip("#%/") if _is_comment(line) else body, separator)
-        if any(cells) and (not _is_comment(line) or (len(cells) == 2 and _named(cells))):
+        if any(cells) and (not _is_comment(line) or any(_mentions(cells))):
             rows.append((line, cells))
     return rows
 
@@ -129,14 +191,6 @@ def _cells(text: str, separator: str) -> list[str]:
 
 def _numeric(cells: list[str]) -> list[int]:
     return [column for column, cell in enumerate(cells) if _NUMBER.fullmatch(cell)]
-
-
-def _named(cells: list[str]) -> list[int]:
-    """The source's column and the target's, if these cells are a header that names each once."""
-    found = [[column for column, cell in enumerate(cells) if side.search(cell.lower())] for side in _SIDES]
-    if _numeric(cells) or any(len(columns) != 1 for columns in found) or found[0] == found[1]:
-        return []
-    return [columns[0] for columns in found]
 
 
 def _index(cell: str, first: int) -> int:

@@ -12,18 +12,22 @@ _MARKS = (
 )
 
 
-def decoded(file: BinaryIO) -> io.TextIOWrapper:
+def decoded(file: BinaryIO, code_page: str = "utf-8-sig") -> io.TextIOWrapper:
     """The rest of a file as text with "\\n" line ends. Closing it closes the file.
 
-    What we read from text is ASCII, so letters of a legacy code page in names and comments need no guess.
+    Numbers are ASCII, so only a caller who reads names has to find a legacy `code_page`.
     """
     start = file.tell()
     head = file.read(4)
     file.seek(start)
-    zeros = [place for place, byte in enumerate(head) if byte == 0]
-    encoding = "utf-16-le" if zeros == [1, 3] else "utf-16-be" if zeros == [0, 2] else "utf-8-sig"
-    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), encoding)
-    return io.TextIOWrapper(file, encoding, errors="replace")
+    return io.TextIOWrapper(file, wide_encoding(head) or code_page, errors="replace")
+
+
+def wide_encoding(head: bytes) -> str | None:
+    """The UTF-16 or UTF-32 of a text that starts with these bytes, with or without a mark. None for any other."""
+    zeros = [place for place, byte in enumerate(head[:4]) if byte == 0]
+    unmarked = "utf-16-le" if zeros == [1, 3] else "utf-16-be" if zeros == [0, 2] else None
+    return next((name for mark, name in _MARKS if head.startswith(mark)), unmarked)
 
 
 def printable(text: object) -> str:

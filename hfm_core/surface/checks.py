@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import InputError
 from .mesh import Mesh
 
+MAX_LANDMARKS = 10_000  # each costs a search over the mesh
 MAX_VERTICES = 20_000_000  # past these, the copies that welding makes outgrow a workstation's memory
 MAX_FACES = 40_000_000
 _CHUNK = 4096  # faces tested for area at once; the first chunk nearly always settles it

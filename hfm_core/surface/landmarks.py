@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from .checks import MAX_LANDMARKS
 from .input_mesh import InputMesh
 
-MAX_LANDMARKS = 10_000  # each costs a search over the mesh
 _SAME_PLACE = 0.05  # of the root of the area: target vertices this close may share a source vertex
 
 

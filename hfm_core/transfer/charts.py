@@ -6,6 +6,7 @@ from scipy.spatial import cKDTree
 
 from ..surface.closest import closest_in_triangles
 from ..surface.mesh import Mesh, edge_table
+from ..surface.scanlines import ranges
 from ..surface.weld import components
 from .dense import leaders, lengths
 from .records import Polygons
@@ -21,12 +22,6 @@ def row_labels(rows: np.ndarray) -> np.ndarray:
     labels = np.empty(len(rows), np.int64)
     labels[order] = np.cumsum(np.append(False, (rows[order[1:]] != rows[order[:-1]]).any(axis=1)))
     return labels
-
-
-def ranges(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For (k,) counts: which of the k each item belongs to, and its place there."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
 
 class Charts:

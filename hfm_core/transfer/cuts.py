@@ -7,7 +7,8 @@ import numpy as np
 
 from ..surface.closest import Surface
 from ..surface.mesh import edge_table
-from .charts import Charts, ranges
+from ..surface.scanlines import ranges
+from .charts import Charts
 from .dense import dot, lengths, positions
 from .inverse import InverseMap
 from .records import Polygons, SurfaceMap

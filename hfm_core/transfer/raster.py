@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .charts import ranges
+from ..surface.scanlines import ranges, spans
 from .records import FIRST_TILE
 
 _TRIAL_SIZE = 512  # of the raster on which a layout is judged
@@ -41,7 +41,7 @@ def layout_tiles(uv: np.ndarray, areas: np.ndarray) -> list[int]:
     for tile in tiles:
         if flat[number == tile].sum() > 1.1:
             return []
-        _, row, start, stop = _spans(local[number == tile] * _TRIAL_SIZE - 0.5, _TRIAL_SIZE, _TRIAL_SIZE)
+        _, row, start, stop = spans(local[number == tile] * _TRIAL_SIZE - 0.5, _TRIAL_SIZE, _TRIAL_SIZE)
         steps = [np.bincount(row * (_TRIAL_SIZE + 1) + x, minlength=(_TRIAL_SIZE + 1) ** 2) for x in (start, stop)]
         depth = np.cumsum(steps[0] - steps[1])
         covered, twice = covered + (depth > 0).sum(), twice + (depth > 1).sum()
@@ -66,7 +66,7 @@ class Raster:
         self.triangle[y, x] = np.arange(len(uv))
         load = np.cumsum(np.ptp(points[..., 1], axis=1) + np.abs(uv_areas(points)) / 4)
         for rows in np.split(np.arange(len(uv)), np.flatnonzero(np.diff(load // _ROWS)) + 1):
-            owner, row, start, stop = _spans(points[rows], width, height)
+            owner, row, start, stop = spans(points[rows], width, height)
             span, place = ranges(stop - start)
             self.triangle[row[span], start[span] + place] = rows[owner[span]]
         self._origin = points[:, 0]
@@ -79,20 +79,3 @@ class Raster:
         far = np.einsum("ki,kij->kj", np.column_stack([x, y]) - self._origin[triangle], self._inverse[triangle])
         weights = np.column_stack([1 - far[:, 0] - far[:, 1], far]).clip(0)
         return triangle, weights / (weights @ np.ones(3))[:, None]
-
-
-def _spans(points: np.ndarray, width: int, height: int) -> tuple[np.ndarray, ...]:
-    """The triangle, row, first column and end of each run of texels. Neighbours share an edge but no texel."""
-    low, middle, high = np.take_along_axis(points, points[..., 1:].argsort(axis=1), axis=1).transpose(1, 0, 2)
-    first, last = (np.ceil(corner[:, 1]).clip(0, height).astype(int) for corner in (low, high))
-    owner, place = ranges(last - first)
-    row = first[owner] + place
-    low, middle, high = low[owner], middle[owner], high[owner]
-
-    def crossing(start: np.ndarray, end: np.ndarray) -> np.ndarray:
-        return start[:, 0] + (row - start[:, 1]) * (end[:, 0] - start[:, 0]) / (end[:, 1] - start[:, 1])
-
-    below = (row < middle[:, 1])[:, None]
-    sides = crossing(low, high), crossing(np.where(below, low, middle), np.where(below, middle, high))
-    start, stop = (np.ceil(x).clip(0, width).astype(int) for x in (np.minimum(*sides), np.maximum(*sides)))
-    return owner, row, start, stop

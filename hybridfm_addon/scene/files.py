@@ -7,21 +7,33 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 
 import bpy
 
 from hfm_core import InputError
+from hfm_core.io.mesh_files import OUTPUT_SUFFIXES, USD_SUFFIXES, mesh_suffix
 from hfm_core.io.storage import atomic_write, open_input
 
-SUFFIXES = (".glb", ".gltf", ".fbx", ".obj", ".blend")
+from .importers import files_behind, import_file
+
 Shown = dict[bpy.types.Object, bool]  # the objects of a file, and whether each is visible there
+NOT_HELD = {
+    ".obj": ("ATTRIBUTES", "WEIGHTS", "ARMATURE", "SHAPE_KEYS"),
+    ".ply": ("TEXTURES", "MATERIALS", "WEIGHTS", "ARMATURE", "SHAPE_KEYS"),
+}
 
 
 def check_format(path: Path) -> None:
-    if path.suffix.lower() not in SUFFIXES:
-        raise InputError(f"{path} is not a kind of file that holds a character. Use one of {', '.join(SUFFIXES)}.")
+    mesh_suffix(path)
+
+
+def check_output_format(path: Path) -> None:
+    if path.suffix.lower() not in OUTPUT_SUFFIXES:
+        raise InputError(
+            f"{path} is not a kind of file that holds the result. Use one of {', '.join(OUTPUT_SUFFIXES)}."
+        )
 
 
 def open_file(path: Path) -> Shown:
@@ -42,17 +54,30 @@ def is_open(path: Path, opened: Path) -> bool:
 
 def add_file(path: Path) -> Shown:
     """Add a file's objects to the scene."""
-    before, suffix, name = set(bpy.data.objects), path.suffix.lower(), str(path.resolve())
+    before = set(bpy.data.objects)
     with open_input(path, "file"), _quietly("read", path):
-        if suffix == ".blend":
-            return _append(name)
-        if suffix == ".obj":
-            bpy.ops.wm.obj_import(filepath=name)
-        elif suffix == ".fbx":
-            bpy.ops.import_scene.fbx(filepath=name)
-        else:
-            bpy.ops.import_scene.gltf(filepath=name, disable_bone_shape=True)
-    return {obj: True for obj in bpy.data.objects if obj not in before}
+        if path.suffix.lower() == ".blend":
+            return _append(str(path.resolve()))
+        import_file(path)
+    bpy.context.view_layer.update()
+    return {obj: obj.visible_get() for obj in bpy.data.objects if obj not in before}
+
+
+def linked_files(path: Path) -> list[str]:
+    """The paths of the textures, libraries and other files that the opened file draws on."""
+    with _quietly("read", path):
+        linked = [] if path.suffix.lower() != ".blend" else [library.filepath for library in bpy.data.libraries]
+        images = [image for image in bpy.data.images if image.source == "FILE" and not image.packed_file]
+        paths = [*map(bpy.path.abspath, linked), *(bpy.path.abspath(i.filepath, library=i.library) for i in images)]
+        return sorted({*paths, *files_behind(path)})
+
+
+def pack_everything() -> None:
+    """Put the scene's textures and libraries into it. A missing one stays missing, and stops no other."""
+    with _quietly("pack", "the scene"):
+        for pack in (bpy.ops.file.pack_all, bpy.ops.file.pack_libraries):
+            with suppress(RuntimeError):
+                pack()
 
 
 def character(objects: Shown, names: Sequence[str] | None, path: Path) -> list[bpy.types.Object]:
@@ -82,6 +107,7 @@ def discard(objects: Sequence[bpy.types.Object]) -> None:
 
 def save_file(path: Path) -> None:
     """Write the scene. Each file is replaced whole or not at all, and the main one last."""
+    check_output_format(path)
     if path.suffix.lower() == ".blend":
         bpy.context.preferences.filepaths.save_version = 0
         with _quietly("write", path):  # Blender itself writes to one side and renames
@@ -103,6 +129,7 @@ def _append(name: str) -> Shown:
     with bpy.data.libraries.load(name) as (there, here):
         here.scenes = there.scenes
         here.objects = [] if there.scenes else there.objects
+        here.actions = there.actions  # a clip that is not playing belongs to no object
     shown = dict.fromkeys(here.objects, True)
     for scene in here.scenes:
         scene.view_layers[0].update()
@@ -120,6 +147,16 @@ def _export(path: Path) -> None:
         _unpack_images(path.parent / textures)
         bpy.ops.wm.obj_export(filepath=str(path), path_mode="RELATIVE", export_colors=True)
         return
+    if path.suffix == ".ply":
+        bpy.ops.wm.ply_export(filepath=str(path))
+        return
+    if path.suffix in USD_SUFFIXES:
+        _unpack_images(path.parent / textures)
+        mode = "NEW" if path.suffix == ".usdz" else "KEEP"  # the archive takes copies
+        bpy.ops.wm.usd_export(filepath=str(path), export_textures_mode=mode, convert_world_material=False)
+        if path.suffix == ".usdz":
+            shutil.rmtree(path.parent / textures, ignore_errors=True)
+        return
     # Applying modifiers would drop the shape keys.
     apply = not any(obj.type == "MESH" and obj.data.shape_keys for obj in bpy.context.scene.objects)
     if path.suffix == ".fbx":
@@ -134,7 +171,7 @@ def _export(path: Path) -> None:
 
 
 def _unpack_images(folder: Path) -> None:
-    """The OBJ and FBX exporters know images only as files."""
+    """The OBJ, FBX and USD exporters know images only as files."""
     for number, image in enumerate(each for each in bpy.data.images if each.source in ("FILE", "GENERATED")):
         if not all(image.size):
             continue

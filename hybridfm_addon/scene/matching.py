@@ -114,7 +114,8 @@ class Matching:
         """Wait for the map, and return it with the two characters at rest. Nothing is stored."""
         face, barycentric, confidence, warnings = self._job.wait(progress)
         source, target = (_unchanged(marks) for marks in self._marks)
-        return source, target, stored.correspondence(source, self._kept[face], barycentric, confidence, warnings)
+        found = stored.correspondence(source, self._kept[face], barycentric, confidence, warnings)
+        return source, target, stored.identified(found, source, target)
 
     def finish(self, progress: Callable[[float, str], None] | None = None) -> Correspondence:
         """Wait for the map and store it on the target."""

@@ -1,14 +1,16 @@
 """The map as it lives on the target: point attributes and a header. docs/transfer.md describes the format."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import bpy
 import numpy as np
 
 from hfm_core import InputError
-from hfm_core.correspondence import Correspondence
+from hfm_core.correspondence import Correspondence, NamedMesh
+from hfm_core.io.exchange import place_map
+from hfm_core.io.storage import FilePath
 from hfm_core.transfer.plain import transformed
 
 from .arrays import read_attribute, rest_positions, write_attribute
@@ -56,6 +58,26 @@ def correspondence(
     return Correspondence(face, barycentric, confidence, warnings, source.mesh.faces[face], len(source.mesh.vertices))
 
 
+def identified(found: Correspondence, source: Character, target: Character) -> Correspondence:
+    """The map with its two characters, by which a saved file knows them again."""
+    return replace(found, _meshes=(named_mesh(source), named_mesh(target)))
+
+
+def named_mesh(character: Character) -> NamedMesh:
+    """An object's mirror images follow all the objects, and are parts of their own."""
+    parts = [(part.object.name + f" (mirror {part.image})" * bool(part.image), part) for part in character.parts]
+    return NamedMesh(character.mesh, tuple((name, part.count("POINT")) for name, part in parts), parts[0][0])
+
+
+def store_file(source: Character, target: Character, path: FilePath, first: int | None = None) -> Correspondence:
+    """Store the map of a map file, or of an index list that counts from `first`."""
+    with object_mode(source.objects + target.objects):
+        there, here = (each.gather(lambda part: rest_positions(part.object.data)) for each in (source, target))
+    found = place_map(path, named_mesh(source), named_mesh(target), (there.astype(float), here.astype(float)), first)
+    store(source, target, found)
+    return found
+
+
 def store(source: Character, target: Character, found: Correspondence, options: dict[str, Any] | None = None) -> None:
     """Write a map between the two characters' `mesh` arrays to the target's objects, wholly or not at all."""
     with object_mode(source.objects + target.objects), transaction(target.objects) as notes:
@@ -98,7 +120,8 @@ def load(source: Character, target: Character) -> Correspondence | None:
     if len(whole) < len(pieces):
         return None
     face, barycentric, confidence, warnings = (np.concatenate(column) for column in zip(*whole, strict=True))
-    return correspondence(source, face, barycentric, confidence, list(dict.fromkeys(warnings.tolist())))
+    found = correspondence(source, face, barycentric, confidence, list(dict.fromkeys(warnings.tolist())))
+    return identified(found, source, target)
 
 
 def clear(obj: bpy.types.Object) -> None:

@@ -4,7 +4,7 @@ import bpy
 from bpy.props import BoolProperty, EnumProperty, StringProperty
 
 from hfm_core import InputError
-from hfm_core.io.exchange import import_map, write_index_list
+from hfm_core.io.exchange import write_index_list
 
 from ..scene import stored
 from .pair import OnPair
@@ -93,8 +93,7 @@ class HYBRIDFM_OT_import_map(_WithFile):
     def act(self, context: bpy.types.Context) -> None:
         source, target = self.pair(context).characters()
         first = None if self.first == "AUTO" else int(self.first)
-        found = import_map(self.path(), source.mesh, len(target.mesh.vertices), first)
-        stored.store(source, target, found)
+        found = stored.store_file(source, target, self.path(), first)
         self.report({"INFO"}, f'Stored the map on "{target.objects[0].name}"')
         self.warn(found.warnings)
 

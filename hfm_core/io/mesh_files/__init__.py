@@ -1,57 +1,110 @@
-"""Mesh files in, with their vertices in the order that the file gives. NumPy only."""
+"""Mesh files in, with their vertices in the order that the file gives. NumPy only, but for the extras."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from ...correspondence import NamedMesh
 from ...errors import InputError
 from ...surface.checks import checked_mesh
 from ...surface.mesh import Mesh
-from ..storage import FilePath, open_input
+from .. import blender
+from ..storage import FilePath, open_input, read_arrays
 from .gltf import read_gltf
 from .obj import read_obj
 from .off import read_off
 from .parsing import Unreadable, check_bytes
 from .ply import read_ply
+from .polygons import Polygons, triangulated
 from .stl import read_stl
 
+_POLYGON_READERS = {".obj": read_obj, ".off": read_off, ".ply": read_ply, ".stl": read_stl}
+GLTF_SUFFIXES = (".gltf", ".glb")
+USD_SUFFIXES = (".usd", ".usda", ".usdc", ".usdz")
+BLENDER_SUFFIXES = (".fbx", *USD_SUFFIXES, ".blend")  # Blender reads these, and stands them along Z
+MESH_SUFFIXES = (*_POLYGON_READERS, *GLTF_SUFFIXES, *BLENDER_SUFFIXES)
+OUTPUT_SUFFIXES = (".glb", ".gltf", ".fbx", ".blend", *USD_SUFFIXES, ".obj", ".ply")  # STL and OFF hold no data
 # Only glTF fixes an up axis. The others are what Blender exports by default, and what research data in OFF has.
-_FORMATS = {
-    ".obj": (read_obj, "Y"),
-    ".off": (read_off, "Y"),
-    ".ply": (read_ply, "Z"),
-    ".stl": (read_stl, "Z"),
-    ".gltf": (read_gltf, "Y"),
-    ".glb": (read_gltf, "Y"),
-}
-MESH_SUFFIXES = tuple(_FORMATS)
+_Y_UP = (".obj", ".off", *GLTF_SUFFIXES)
+
+
+class Content(NamedTuple):
+    mesh: Mesh
+    identity: NamedMesh  # the same vertices with their objects' names, and without the pose of a skin or of morphs
+    side_files: tuple[str, ...] = ()  # the paths of other files that the mesh came from
 
 
 def read_mesh(path: FilePath) -> Mesh:
-    """The checked triangles of an OBJ, OFF, PLY, STL or glTF file, in the file's own axes and units."""
+    """The checked triangles of an OBJ, OFF, PLY, STL, glTF, FBX, USD or .blend file.
+
+    The first five keep the file's own axes and units. The last three need `bpy`, and stand as Blender imports them.
+    """
+    return read_content(path).mesh
+
+
+def read_content(path: FilePath) -> Content:
+    side_files: list[str] = []
+    with opened(path) as file:
+        suffix = mesh_suffix(path)
+        if suffix in GLTF_SUFFIXES:
+            mesh, identity, side_files = read_gltf(file)
+        elif suffix in BLENDER_SUFFIXES:
+            identity, side_files = _read_in_blender(path)
+            mesh = identity.mesh
+        else:
+            mesh = triangulated(_POLYGON_READERS[suffix](file))
+            identity = NamedMesh(mesh)
+        checked = checked_mesh(mesh, f"mesh {path}")
+    unposed = checked if identity.mesh is mesh else Mesh(np.nan_to_num(identity.mesh.vertices), checked.faces)
+    return Content(checked, NamedMesh(unposed, identity.parts, Path(path).name), tuple(side_files))
+
+
+def read_polygons(path: FilePath) -> Polygons:
+    """The checked polygons of an OBJ, OFF, PLY or STL file."""
+    with opened(path) as file:
+        polygons = _POLYGON_READERS[mesh_suffix(path)](file)
+        checked_mesh(triangulated(polygons), f"mesh {path}")
+    return polygons
+
+
+@contextmanager
+def opened(path: FilePath) -> Iterator[BinaryIO]:
+    """A mesh file of a size that we read. A reader's refusal leaves the block with the file's name in it."""
     with open_input(path, "mesh file") as file, np.errstate(all="ignore"):
-        reader, _ = _FORMATS[_suffix(path)]
         try:
             size = os.fstat(file.fileno()).st_size
             if not size:
                 raise Unreadable("it is empty")
-            check_bytes(size)
-            mesh = reader(file)
+            if mesh_suffix(path) not in BLENDER_SUFFIXES:  # whose size may be nearly all textures
+                check_bytes(size)
+            yield file
         except Unreadable as error:
             raise InputError(f"Cannot read the mesh file {path}: {error.cause}. {error.cure}.") from None
         except OSError as error:
             raise InputError(f"Cannot read the mesh file {path}: {error.strerror}. Copy it again.") from None
-        return checked_mesh(mesh, f"mesh {path}")
 
 
 def usual_up(path: FilePath) -> str:
-    """The up axis that files of this format usually have."""
-    return _FORMATS[_suffix(path)][1]
+    """The up axis that `read_mesh` usually gives for files of this format."""
+    return "Y" if mesh_suffix(path) in _Y_UP else "Z"
 
 
-def _suffix(path: FilePath) -> str:
+def mesh_suffix(path: FilePath) -> str:
     suffix = Path(path).suffix.lower()
-    if suffix not in _FORMATS:
-        raise InputError(f"{path} is not in a mesh format that HybridFM reads. Export it as {', '.join(_FORMATS)}.")
+    if suffix not in MESH_SUFFIXES:
+        raise InputError(
+            f"{path} is not in a mesh format that HybridFM reads. Export it as {', '.join(MESH_SUFFIXES)}."
+        )
     return suffix
+
+
+def _read_in_blender(path: FilePath) -> tuple[NamedMesh, list[str]]:
+    with blender.workspace(f"Reading {path}") as folder:
+        reply = blender.ask(folder, "read", path, {"path": os.fspath(path), "output": str(folder / "mesh")})
+        arrays, _ = read_arrays(folder / "mesh", "mesh", 1)
+    parts = tuple((name, count) for name, count in reply["parts"])
+    return NamedMesh(Mesh(arrays["vertices"], arrays["faces"]), parts), reply["side_files"]

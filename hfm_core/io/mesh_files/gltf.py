@@ -1,47 +1,80 @@
 """glTF 2 and GLB: the default scene as a viewer shows it before any animation plays.
 
-Vertices come node by node, depth first, then primitive by primitive, each in its accessor's order.
+Vertices come node by node, depth first, then GPU instance by instance, then primitive by primitive, each in its
+accessor's order.
 """
 
-from collections.abc import Iterator
+from collections import ChainMap
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 import numpy as np
 
+from ...correspondence import NamedMesh
 from ...surface.mesh import Mesh
 from .gltf_data import Document
 from .parsing import Unreadable, check_counts
 
 _TRIANGLES, _STRIP, _FAN = 4, 5, 6
 _MAX_PIECES = 100_000  # nodes, and primitives and morph targets over all nodes
+_PLACING = {"translation": 3, "rotation": 4, "scale": 3}  # numbers in each
 
 Json = dict[str, Any]
 
 
-def read_gltf(file: BinaryIO) -> Mesh:
+def read_gltf(file: BinaryIO) -> tuple[Mesh, NamedMesh, list[str]]:
+    """The mesh, the same in the shape that it was bound in, and the paths of the files that it links."""
+    with document(file) as opened:
+        return *_scene(opened), opened.linked_files()
+
+
+@contextmanager
+def document(file: BinaryIO) -> Iterator[Document]:
     try:
-        return _scene(Document(file))
+        yield Document(file)
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
         raise Unreadable("its description of the scene is damaged") from error
 
 
-def _scene(document: Document) -> Mesh:
+def _scene(document: Document) -> tuple[Mesh, NamedMesh]:
     world = world_matrices(document)
-    instances = [index for index in _shown(document) if "mesh" in document.item("nodes", index)]
-    _check_size(document, instances)
-    vertices, faces, total = [np.zeros((0, 3))], [np.zeros((0, 3), np.int64)], 0
-    for index in instances:
+    shown = [index for index in _shown(document) if "mesh" in document.item("nodes", index)]
+    _check_size(document, shown)
+    vertices, unposed, faces, total = [np.zeros((0, 3))], [np.zeros((0, 3))], [np.zeros((0, 3), np.int64)], 0
+    parts = []
+    for index in shown:
         node = document.item("nodes", index)
-        starts: dict[int, int] = {}  # primitives that differ only in material often share their vertices
-        mirrored = "skin" not in node and np.linalg.det(world[index][:3, :3]) < 0
-        for primitive in surfaces(document, node):
-            positions = primitive["attributes"]["POSITION"]
-            if positions not in starts:
-                vertices.append(placed_vertices(document, index, primitive, world))
-                starts[positions], total = total, total + len(vertices[-1])
-            corners = triangles(document, primitive) + starts[positions]
-            faces.append(corners[:, [0, 2, 1]] if mirrored else corners)
-    return Mesh(np.concatenate(vertices), np.concatenate(faces))
+        name = str(node.get("name") or document.item("meshes", node["mesh"]).get("name") or f"Mesh_{node['mesh']}")
+        for matrix in world[index] @ _instance_matrices(document, node):
+            placed, first = ChainMap({index: matrix}, world), total
+            starts: dict[int, int] = {}  # primitives that differ only in material often share their vertices
+            mirrored = "skin" not in node and np.linalg.det(matrix[:3, :3]) < 0
+            for primitive in surfaces(document, node):
+                positions = primitive["attributes"]["POSITION"]
+                if positions not in starts:
+                    vertices.append(placed_vertices(document, index, primitive, placed))
+                    bind = _joint_matrices(document, node, world)[0] if _is_skinned(node, primitive) else matrix
+                    unposed.append(document.array(positions, 3) @ bind[:3, :3].T + bind[:3, 3])
+                    starts[positions], total = total, total + len(vertices[-1])
+                corners = triangles(document, primitive) + starts[positions]
+                faces.append(corners[:, [0, 2, 1]] if mirrored else corners)
+            parts.append((name, total - first))
+    mesh = Mesh(np.concatenate(vertices), np.concatenate(faces))
+    return mesh, NamedMesh(Mesh(np.concatenate(unposed), mesh.faces), tuple(parts))
+
+
+def _instancing(node: Json) -> dict[str, int]:
+    """The accessors that place a node's GPU instances, by the node's own names for them."""
+    attributes = node.get("extensions", {}).get("EXT_mesh_gpu_instancing", {}).get("attributes", {})
+    return {name: attributes[name.upper()] for name in _PLACING if name.upper() in attributes and "skin" not in node}
+
+
+def _instance_matrices(document: Document, node: Json) -> np.ndarray:
+    """(k, 4, 4) in the node's space. A node without instances is drawn once."""
+    columns = {name: document.array(accessor, _PLACING[name]) for name, accessor in _instancing(node).items()}
+    rows = zip(*columns.values(), strict=True) if columns else [()]
+    return np.reshape([_local_matrix(dict(zip(columns, row, strict=True))) for row in rows], (-1, 4, 4))
 
 
 def _roots(document: Document) -> list[int]:
@@ -94,11 +127,14 @@ def _local_matrix(node: Json) -> np.ndarray:
 
 def surfaces(document: Document, node: Json) -> list[Json]:
     """The node's primitives, but for points and lines."""
-    return [
+    primitives = [
         primitive
         for primitive in document.item("meshes", node["mesh"])["primitives"]
         if primitive.get("mode", _TRIANGLES) in (_TRIANGLES, _STRIP, _FAN) and "POSITION" in primitive["attributes"]
     ]
+    for primitive in primitives:
+        document.unpack(primitive)
+    return primitives
 
 
 def _check_pieces(count: int) -> None:
@@ -106,22 +142,23 @@ def _check_pieces(count: int) -> None:
         raise Unreadable(f"it is past the limit of {_MAX_PIECES:,} nodes or mesh parts", "Export the character alone")
 
 
-def _check_size(document: Document, instances: list[int]) -> None:
+def _check_size(document: Document, nodes: list[int]) -> None:
     """A small file can show one mesh very many times, so add up the counts before reading any array."""
     vertices = faces = pieces = 0
-    for node in (document.item("nodes", index) for index in instances):
+    for node in (document.item("nodes", index) for index in nodes):
         primitives = document.item("meshes", node["mesh"])["primitives"]
-        pieces += sum(1 + len(primitive.get("targets", ())) for primitive in primitives)
+        copies = max(map(document.count, _instancing(node).values()), default=1)
+        pieces += copies * sum(1 + len(primitive.get("targets", ())) for primitive in primitives)
         _check_pieces(pieces)
         shown = surfaces(document, node)
-        vertices += sum(map(document.count, {primitive["attributes"]["POSITION"] for primitive in shown}))
+        vertices += copies * sum(map(document.count, {primitive["attributes"]["POSITION"] for primitive in shown}))
         for primitive in shown:
             corners = document.count(primitive.get("indices", primitive["attributes"]["POSITION"]))
-            faces += corners // 3 if primitive.get("mode", _TRIANGLES) == _TRIANGLES else max(corners - 2, 0)
+            faces += copies * (corners // 3 if primitive.get("mode", _TRIANGLES) == _TRIANGLES else max(corners - 2, 0))
         check_counts(vertices, faces)
 
 
-def placed_vertices(document: Document, index: int, primitive: Json, world: dict[int, np.ndarray]) -> np.ndarray:
+def placed_vertices(document: Document, index: int, primitive: Json, world: Mapping[int, np.ndarray]) -> np.ndarray:
     """(n, 3) a primitive's vertices in the scene: morphed, then skinned or moved with their node."""
     node, attributes = document.item("nodes", index), primitive["attributes"]
     points = document.array(attributes["POSITION"], 3).astype(float)
@@ -129,14 +166,10 @@ def placed_vertices(document: Document, index: int, primitive: Json, world: dict
     for weight, target in zip(morph_weights, primitive.get("targets", ()), strict=False):
         if weight and "POSITION" in target:
             points += float(weight) * document.array(target["POSITION"], 3, len(points))
-    if "skin" not in node or "JOINTS_0" not in attributes:
+    if not _is_skinned(node, primitive):
         return points @ world[index][:3, :3].T + world[index][:3, 3]
 
-    skin = document.item("skins", node["skin"])
-    joints = np.array([world[joint] for joint in skin["joints"]])
-    if "inverseBindMatrices" in skin:
-        binds = document.array(skin["inverseBindMatrices"], 16)[: len(joints)]
-        joints = joints @ binds.reshape(-1, 4, 4).transpose(0, 2, 1)
+    joints = _joint_matrices(document, node, world)
     blended, total, layer = np.zeros_like(points), np.zeros((len(points), 1)), 0
     while f"JOINTS_{layer}" in attributes:
         bones, weights = (document.array(attributes[f"{name}_{layer}"], 4) for name in ("JOINTS", "WEIGHTS"))
@@ -146,6 +179,19 @@ def placed_vertices(document: Document, index: int, primitive: Json, world: dict
             total += weight
         layer += 1
     return np.where(total > 0, blended / total, points @ joints[0, :3, :3].T + joints[0, :3, 3])
+
+
+def _is_skinned(node: Json, primitive: Json) -> bool:
+    return "skin" in node and "JOINTS_0" in primitive["attributes"]
+
+
+def _joint_matrices(document: Document, node: Json, world: Mapping[int, np.ndarray]) -> np.ndarray:
+    """(j, 4, 4) from the mesh's own space to the scene, as each joint moves it."""
+    skin = document.item("skins", node["skin"])
+    joints = np.array([world[joint] for joint in skin["joints"]])
+    if "inverseBindMatrices" not in skin:
+        return joints
+    return joints @ document.array(skin["inverseBindMatrices"], 16)[: len(joints)].reshape(-1, 4, 4).transpose(0, 2, 1)
 
 
 def triangles(document: Document, primitive: Json) -> np.ndarray:

@@ -2,25 +2,24 @@
 
 import base64
 import json
-import re
 import struct
 from pathlib import Path, PureWindowsPath
 from typing import Any, BinaryIO
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 import numpy as np
 
 from ..text import excerpt
+from .gltf_codecs import DRACO, MESHOPT, decode_draco, decode_meshopt
 from .parsing import Unreadable, check_bytes
 
 _TYPES = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 _WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}
-_GEOMETRY_EXTENSION = re.compile("draco|meshopt|instancing")
 _MAX_JSON_VALUES = 5_000_000
 
 
 class Document:
-    """Malformed JSON raises Python's own errors, which `read_gltf` turns into one refusal."""
+    """Malformed JSON raises Python's own errors, which `gltf.document` turns into one refusal."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._folder = Path(file.name).parent
@@ -34,11 +33,53 @@ class Document:
             raise Unreadable("it is truncated, or not a glTF file") from None
         if not version.startswith("2"):
             raise Unreadable(f"it is glTF version {excerpt(version)}", "Export it as glTF 2.0")
-        for extension in self.json.get("extensionsRequired", ()):
-            if _GEOMETRY_EXTENSION.search(extension):
-                raise Unreadable(f"it needs {excerpt(extension)}", "Export it without compression or GPU instances")
         self._buffers: dict[int, memoryview] = {}
+        self._decoded: dict[int, memoryview] = {}  # by buffer view
+        self._draco: dict[int, tuple[int, int | None]] = {}  # of an accessor: its buffer view, and its id in there
+        self._draco_arrays: dict[int, dict[int | None, np.ndarray]] = {}  # by buffer view
         self._unpacked = 0
+
+    @property
+    def needs_meshopt(self) -> bool:
+        """A file that only offers the compression has the plain data too."""
+        return any(name in self.json.get("extensionsRequired", ()) for name in MESHOPT)
+
+    def unpack(self, primitive: dict[str, Any]) -> None:
+        """Give a primitive that only Draco holds accessors of its own, which `array` decodes on demand."""
+        packed, attributes = primitive.get("extensions", {}).pop(DRACO, None), primitive["attributes"]
+        if packed is None or "bufferView" in self.item("accessors", attributes["POSITION"]):
+            return
+
+        def accessor(fields: dict[str, Any], key: int | None) -> int:
+            self._draco[len(self.json["accessors"])] = _natural(packed["bufferView"]), key
+            self.json["accessors"].append(dict(fields))
+            return len(self.json["accessors"]) - 1
+
+        for name, key in packed["attributes"].items():
+            attributes[name] = accessor(self.item("accessors", attributes[name]), _natural(key))
+        count = self.count(primitive.get("indices", attributes["POSITION"]))
+        primitive |= {"indices": accessor({"componentType": 5125, "type": "SCALAR", "count": count}, None), "mode": 4}
+
+    def write_without_meshopt(self, path: Path) -> None:
+        """The same document as a .gltf and a .bin file, for an importer that lacks the decoder."""
+        views = []
+        with open(path.with_suffix(".bin"), "wb") as file:
+            for index, view in enumerate(self.json["bufferViews"]):
+                data = self._view_bytes(index)
+                views.append(view | {"buffer": 0, "byteOffset": file.tell(), "byteLength": len(data), "extensions": {}})
+                file.write(bytes(data) + bytes(-len(data) % 4))
+            plain = {"bufferViews": views, "buffers": [{"uri": quote(Path(file.name).name), "byteLength": file.tell()}]}
+        for key in ("extensionsUsed", "extensionsRequired"):
+            plain[key] = [name for name in self.json.get(key, ()) if name not in MESHOPT]
+        for image in self.json.get("images", ()):
+            if not image.get("uri", "data:").startswith("data:"):
+                image["uri"] = quote((self._folder.resolve() / unquote(image["uri"])).as_posix())
+        path.write_text(json.dumps(self.json | plain))
+
+    def linked_files(self) -> list[str]:
+        """The paths of the buffers and images that are not embedded."""
+        uris = [each.get("uri", "data:") for kind in ("buffers", "images") for each in self.json.get(kind, ())]
+        return [str(self._folder / unquote(uri)) for uri in uris if not uri.startswith("data:")]
 
     def item(self, kind: str, index: Any) -> dict[str, Any]:
         """An entry of one of the top-level lists."""
@@ -56,7 +97,11 @@ class Document:
         if _WIDTHS[accessor["type"]] != width:
             raise ValueError("wrong accessor type")
         self._spend(count * width * dtype.itemsize)
-        if "bufferView" in accessor:
+        if index in self._draco:
+            values = self._from_draco(*self._draco[index])
+            values = values.reshape(len(values), width).astype(dtype if values.dtype.kind != "f" else np.float32)
+            accessor["count"] = len(values)  # exporters state the count from before Draco split any vertex
+        elif "bufferView" in accessor:
             values = self._view(accessor, count, width, dtype)
         elif count <= zero_rows:
             values = np.zeros((count, width), dtype)
@@ -67,7 +112,7 @@ class Document:
             values = values.copy()
             rows = self._view(sparse["indices"], changed, 1, index_type)[:, 0]
             values[rows] = self._view(sparse["values"], changed, width, dtype)
-        if accessor.get("normalized") and dtype.kind in "iu":
+        if accessor.get("normalized") and values.dtype.kind in "iu":
             return np.maximum(values / np.iinfo(dtype).max, -1)
         return values
 
@@ -77,13 +122,32 @@ class Document:
         check_bytes(self._unpacked)
 
     def _view(self, place: dict[str, Any], count: int, width: int, dtype: np.dtype) -> np.ndarray:
-        view = self.item("bufferViews", place["bufferView"])
-        start, row = _natural(view.get("byteOffset", 0)), width * dtype.itemsize
-        data = self._buffer(view["buffer"])[start : start + _natural(view["byteLength"])]
+        view, data = self.item("bufferViews", place["bufferView"]), self._view_bytes(place["bufferView"])
+        row = width * dtype.itemsize
         offset, stride = _natural(place.get("byteOffset", 0)), _natural(view.get("byteStride", 0)) or row
         if stride < row or offset + stride * (count - 1) + row > len(data):
             raise Unreadable("an array runs past the end of its data, so the file is truncated or damaged")
         return np.ndarray((count, width), dtype, data, offset, (stride, dtype.itemsize))
+
+    def _view_bytes(self, index: Any) -> memoryview:
+        view = self.item("bufferViews", index)
+        packed = [view["extensions"][name] for name in MESHOPT if name in view.get("extensions", ())]
+        if not (packed and self.needs_meshopt):
+            return self._slice(view)
+        if index not in self._decoded:
+            self._spend(_natural(packed[0]["count"]) * _natural(packed[0]["byteStride"]))
+            self._decoded[index] = memoryview(decode_meshopt(bytes(self._slice(packed[0])), packed[0]))
+        return self._decoded[index]
+
+    def _from_draco(self, view: int, key: int | None) -> np.ndarray:
+        if view not in self._draco_arrays:
+            self._draco_arrays[view] = decode_draco(bytes(self._view_bytes(view)))
+        self._spend(self._draco_arrays[view][key].nbytes)
+        return self._draco_arrays[view][key]
+
+    def _slice(self, view: dict[str, Any]) -> memoryview:
+        start = _natural(view.get("byteOffset", 0))
+        return self._buffer(view["buffer"])[start : start + _natural(view["byteLength"])]
 
     def _buffer(self, index: Any) -> memoryview:
         buffer = self.item("buffers", index)

@@ -1,7 +1,7 @@
 """What the mesh readers share: their refusal, their limits, and numbers out of text."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import BinaryIO, NamedTuple
 
@@ -76,6 +76,18 @@ def number_rows(lines: Sequence[str]) -> Rows:
         line = next(line for line, row in zip(lines, words, strict=True) if not all(map(_is_number, row)))
         raise Unreadable(f"it has {excerpt(line)} where numbers belong") from None
     return Rows(values, np.fromiter(map(len, words), np.int64))
+
+
+def number_lines(blocks: Iterable[str]) -> Rows:
+    """The numbers of the lines that have any."""
+    values, lengths, size = [np.zeros(0)], [np.zeros(0, np.int64)], 0
+    for block in blocks:
+        rows = number_rows(block.split("\n"))
+        values.append(rows.values)
+        lengths.append(rows.lengths[rows.lengths > 0])
+        size += rows.values.nbytes
+        check_bytes(size)
+    return Rows(np.concatenate(values), np.concatenate(lengths))
 
 
 def points(lines: Sequence[str]) -> np.ndarray:

@@ -1,5 +1,6 @@
 """PLY, as text or binary of either byte order, with any further elements and properties."""
 
+import io
 import re
 import struct
 from array import array
@@ -7,12 +8,12 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from ...surface.mesh import Mesh
-from ..text import excerpt
-from .parsing import Rows, Unreadable, check_bytes, check_counts, number_rows, ranges, text_blocks, whole_numbers
-from .polygons import triangulated
+from ..text import decoded, excerpt, wide_encoding
+from .parsing import Rows, Unreadable, check_bytes, check_counts, number_lines, ranges, text_blocks, whole_numbers
+from .polygons import Polygons
 
 _MAX_HEADER = 2**20
+_SMALLEST_FACE = 4 * 8  # bytes of a count and three corners, as doubles
 _END = re.compile(rb"[\r\n][ \t]*end_header[ \t]*(?:\r\n|\n|\r)")
 _ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
 _CODES = {
@@ -34,11 +35,15 @@ class _Element(NamedTuple):
     properties: list[_Property]
 
 
-def read_ply(file: BinaryIO) -> Mesh:
+def read_ply(file: BinaryIO) -> Polygons:
+    if wide_encoding(file.read(4)):
+        file.seek(0)
+        file = io.BytesIO(decoded(file).read().encode())
+    file.seek(0)
     is_text, elements = _header(file)
     counts = {element.name: element.rows for element in elements}
     check_counts(counts.get("vertex", 0), counts.get("face", 0))
-    data = _text_as_doubles(file) if is_text else file.read()
+    data = _text_as_doubles(file, elements) if is_text else file.read()
     found: dict[tuple[str, str], Rows] = {}
     position = 0
     wanted = {"vertex": ("x", "y", "z"), "face": ("vertex_indices", "vertex_index")}
@@ -51,8 +56,12 @@ def read_ply(file: BinaryIO) -> Mesh:
     polygons = found.get(("face", "vertex_indices")) or found.get(("face", "vertex_index"))
     if polygons is None:
         raise Unreadable("it has no faces, only points or strips", "Make a surface of polygons, and export that")
+    # Values that the header leaves out shift all that follow, and are then read as faces without corners.
+    spare = len(data) - position
+    if spare >= _SMALLEST_FACE if is_text else spare > 2 and (polygons.lengths < 3).any():
+        raise Unreadable("it holds more than its header declares, so some faces would be lost")
     vertices = np.stack([axis.values for axis in axes if axis], axis=1).astype(float)
-    return triangulated(vertices, Rows(whole_numbers(polygons.values), polygons.lengths))
+    return Polygons(vertices, Rows(whole_numbers(polygons.values), polygons.lengths))
 
 
 def _header(file: BinaryIO) -> tuple[bool, list[_Element]]:
@@ -89,18 +98,30 @@ def _header(file: BinaryIO) -> tuple[bool, list[_Element]]:
     return encoding == "ascii", elements
 
 
-def _text_as_doubles(file: BinaryIO) -> bytearray:
-    """A text body as the binary one that has doubles throughout, so that one reader serves both."""
-    data = bytearray()
-    for block in text_blocks(file):
-        data += number_rows(block.split("\n")).values.tobytes()
-        check_bytes(len(data))
-    return data
+def _text_as_doubles(file: BinaryIO, elements: list[_Element]) -> bytes:
+    """A text body as the binary one that has doubles throughout, so that one reader serves both.
+
+    Where each row has a line of its own, values that the header does not declare are cut from the ends of the lines.
+    """
+    lines = number_lines(text_blocks(file))
+    starts, lengths, first = lines.starts, lines.lengths.copy(), 0
+    for element in (element for element in elements if element.properties):
+        rows, first = slice(first, first + element.rows), first + element.rows
+        if first > len(lengths):
+            return lines.values.tobytes()
+        declared = np.zeros(element.rows, np.int64)
+        for each in element.properties:
+            if each.length_code:
+                items = lines.values.take(starts[rows] + declared, mode="clip")
+                declared += np.nan_to_num(items).clip(0, len(lines.values)).astype(np.int64)
+            declared += 1
+        if (declared > lengths[rows]).any():
+            return lines.values.tobytes()
+        lengths[rows] = declared
+    return (lines.values if (lengths == lines.lengths).all() else lines.values[ranges(starts, lengths)]).tobytes()
 
 
-def _read_element(
-    data: bytes | bytearray, start: int, element: _Element, wanted: tuple[str, ...]
-) -> tuple[dict[str, Rows], int]:
+def _read_element(data: bytes, start: int, element: _Element, wanted: tuple[str, ...]) -> tuple[dict[str, Rows], int]:
     """The wanted properties of an element, and where the next element starts."""
     if not element.properties:
         return {}, start
@@ -120,7 +141,7 @@ def _read_element(
     return columns, end
 
 
-def _row_starts(data: bytes | bytearray, start: int, element: _Element) -> tuple[np.ndarray, int]:
+def _row_starts(data: bytes, start: int, element: _Element) -> tuple[np.ndarray, int]:
     """The byte at which each row starts, and the byte after the last."""
     truncated = Unreadable(f"it is truncated or damaged among its {element.rows:,} of {excerpt(element.name)}")
     lists, gap = [], 0  # for each list: the bytes of plain properties before it, its length's type, its item's size
@@ -164,7 +185,7 @@ def _row_starts(data: bytes | bytearray, start: int, element: _Element) -> tuple
     return bounds[:-1], int(bounds[-1])
 
 
-def _gather(data: bytes | bytearray, positions: np.ndarray, code: str) -> np.ndarray:
+def _gather(data: bytes, positions: np.ndarray, code: str) -> np.ndarray:
     """The numbers that start at these bytes, aligned or not."""
     count = max(len(data) - struct.calcsize(code) + 1, 0)
     return np.ndarray((count,), code, data, strides=(1,))[positions]

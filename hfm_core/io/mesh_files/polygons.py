@@ -1,5 +1,7 @@
 """Triangles from polygons. A polygon of k corners gives k - 2 of them, in the polygons' order."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...surface.mesh import Mesh, area_vectors, sum_rows, unit
@@ -9,8 +11,15 @@ from .parsing import Rows, Unreadable, check_counts, ranges
 _CLIPPING_EFFORT = 5_000_000
 
 
-def triangulated(vertices: np.ndarray, polygons: Rows, first: int = 0) -> Mesh:
-    """The mesh of polygons whose vertices count from `first`. Points and lines among them are dropped."""
+class Polygons(NamedTuple):
+    vertices: np.ndarray  # (n, 3)
+    corners: Rows  # the vertices of each polygon
+    first: int = 0  # what they count from
+
+
+def triangulated(given: Polygons) -> Mesh:
+    """Points and lines among the polygons are dropped."""
+    vertices, polygons, first = given
     counts = np.maximum(polygons.lengths - 2, 0)
     check_counts(len(vertices), int(counts.sum()))
     corners, starts = polygons.values - first, polygons.starts

@@ -10,8 +10,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ...surface.mesh import Mesh
-from .parsing import Unreadable, check_counts, points, text_blocks
+from .parsing import Rows, Unreadable, check_counts, points, text_blocks
+from .polygons import Polygons
 
 _HEADER = 84
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
@@ -20,7 +20,7 @@ _VERTEX = re.compile(r"^[ \t]*vertex\b(.*)", re.MULTILINE)
 _FACET_END = re.compile(r"^[ \t]*endloop\b", re.MULTILINE)
 
 
-def read_stl(file: BinaryIO) -> Mesh:
+def read_stl(file: BinaryIO) -> Polygons:
     head = file.read(_HEADER)
     count = int.from_bytes(head[80:], "little")
     spare = file.seek(0, os.SEEK_END) - _HEADER - count * _FACET.itemsize
@@ -51,7 +51,7 @@ def _text_corners(file: BinaryIO) -> np.ndarray:
     return np.concatenate(corners)
 
 
-def _merged(corners: np.ndarray) -> Mesh:
+def _merged(corners: np.ndarray) -> Polygons:
     order = np.lexsort(corners.T)  # stable, so each run of equal corners starts with the earliest
     ordered = corners[order]
     new = np.ones(len(corners), bool)
@@ -59,4 +59,4 @@ def _merged(corners: np.ndarray) -> Mesh:
     earliest = np.empty(len(corners), np.int64)
     earliest[order] = order[new][np.cumsum(new) - 1]
     kept = earliest == np.arange(len(corners))
-    return Mesh(corners[kept], (np.cumsum(kept) - 1)[earliest].reshape(-1, 3))
+    return Polygons(corners[kept], Rows((np.cumsum(kept) - 1)[earliest], np.full(len(corners) // 3, 3)))

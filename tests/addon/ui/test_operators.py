@@ -174,4 +174,6 @@ def test_try_next_guess_replaces_the_stored_match_by_another():
     first = hybridfm_addon.stored_map(source, target).pull(positions(source))
     assert ops.next_guess() == {"FINISHED"}
     assert (stored.header(target).options["guess"], stored.header(target).options["placement"]) == (1, "same-facing")
-    assert np.linalg.norm(hybridfm_addon.stored_map(source, target).pull(positions(source)) - first, axis=1).mean() > 0.5
+    assert (
+        np.linalg.norm(hybridfm_addon.stored_map(source, target).pull(positions(source)) - first, axis=1).mean() > 0.5
+    )

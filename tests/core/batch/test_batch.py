@@ -1,5 +1,9 @@
 import csv
+import html
 import os
+import re
+import shlex
+import shutil
 import signal
 import socket
 import subprocess
@@ -14,17 +18,20 @@ from mesh_writers import POINTS, obj
 
 from hfm_core import load_map, matching
 from hfm_core.batch import job, pools
-from hfm_core.batch.job import match_target
+from hfm_core.batch.page import command_line
 from hfm_core.batch.pairs import MeshFile
 from hfm_core.batch.targets import find_targets, map_names
+from hfm_core.batch.work import Shared, Task, process
 from hfm_core.cli import batch as command
 from hfm_core.cli import main
+from hfm_core.io.cache import fingerprint
+from hfm_core.io.storage import read_arrays, write_arrays
 
 
 @pytest.fixture(autouse=True)
 def studio(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(job, "match_target", batch_work.rate)
+    monkeypatch.setattr(job, "process", batch_work.rate)
     monkeypatch.setenv("STALL_NOTE", str(tmp_path / "stalled"))
     Path("cast").mkdir()
     Path("source.obj").write_bytes(obj())
@@ -62,7 +69,7 @@ def test_a_bad_file_and_a_dying_worker_stop_nothing_else(capsys):
         *("matched 0.500 b.npz", "matched 0.700 c.npz", "matched 0.900 a.npz"),
     ]
     assert "truncated" in report("notes")[0] and report("notes")[1] == pools.LOST
-    assert sorted(os.listdir("out")) == ["a.npz", "b.npz", "c.npz", "report.csv"]
+    assert sorted(os.listdir("out")) == ["a.npz", "b.npz", "c.npz", "report.csv", "report.html"]
     assert load_map("out/c.npz").confidence.tolist() == [0.7] * 11
     printed = capsys.readouterr()
     assert "100% 5/5" in printed.err and "2 of 5 targets failed" in printed.err
@@ -91,7 +98,7 @@ def test_a_stopped_batch_leaves_no_worker_and_resumes(in_process, request, how):
     code = (
         "import signal, sys, batch_work, hfm_core.batch.job as job, hfm_core.cli as cli;"
         "signal.signal(signal.SIGINT, signal.default_int_handler);"
-        "job.match_target = batch_work.rate_but_stall_once;"
+        "job.process = batch_work.rate_but_stall_once;"
         "sys.exit(cli.main('batch source.obj cast -o out -j 1 -q'.split()))"
     )
     paths = os.pathsep.join(str(request.config.rootpath / folder) for folder in ("", "tests"))
@@ -119,9 +126,93 @@ def test_targets_come_from_folders_lists_and_files():
     for name in ("._a.obj", "notes.md", "D.OBJ"):
         Path("cast", name).touch()
     Path("cast/list.txt").write_bytes('# heroes\r\n"b.obj"\r\n\r\n../gone é.ply\r\n'.encode("utf-16"))
-    found = find_targets([Path("cast/list.txt"), Path("cast"), Path("x.stl")], source=Path("cast/a.obj"))
+    found, skipped = find_targets([Path("cast/list.txt"), Path("cast"), Path("x.stl")], source=Path("cast/a.obj"))
     assert [path.as_posix() for path in found[:2]] == ["cast/b.obj", "cast/../gone é.ply"]
     assert {path.name for path in found[2:]} == {"D.OBJ", "c.obj", "x.stl"} and len(found) == 5
+    assert {path.name for path in skipped} == {"._a.obj", "notes.md", "list.txt"}
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("Zoé.obj\r\nЁжик, old.obj\r\n", "utf-8-sig"),
+        ("Zoé.obj\r\nBjörn.obj\r\n", "cp1252"),
+        ("Ёжик, old.obj\r\ncast\\a.obj\r\n", "cp1251"),
+        ('name,path,scale\nHeroine,Zoé.obj,1\nBear,"Ёжик, old.obj",2\n', "utf-8"),
+        ("sep=;\nNr;Datei\n1;Zoé.obj\n2;Björn.obj;\n", "cp1252"),
+        ("File name\nZoe\u0301.obj\n# Ёжик.obj\nBjörn.obj", "utf-8"),
+        ("who\twhere\nZoé\tZoé.obj\nBear\tBjörn.obj", "utf-16"),
+    ],
+)
+def test_a_list_may_come_from_a_spreadsheet(text, encoding):
+    for name in ("Zoé.obj", "Björn.obj", "Ёжик, old.obj"):
+        Path(name).touch()
+    Path("cast.csv").write_bytes(text.encode(encoding))
+    found, _ = find_targets([Path("cast.csv")], Path("source.obj"))
+    assert len(found) == 2 and all(path.is_file() for path in found)
+
+
+def retry_command(target):
+    section = next(part for part in Path("out/report.html").read_text().split("<section") if f"{target}</h2>" in part)
+    return shlex.split(html.unescape(re.search("<code>(.*)</code>", section)[1]))[1:]
+
+
+def test_the_page_retries_one_target_and_later_runs_keep_its_guess(in_process):
+    assert batch("--force") == 0
+    for guess in (1, 2):
+        assert main(retry_command("b.obj")) == 0
+        assert report("status", "notes") == [f"matched Guess {guess}.", "kept", "kept"]
+    assert batch() == 0 and report("status", "notes") == ["kept Guess 2.", "kept", "kept"]
+    assert batch("--force") == 0 and report("status", "notes") == ["matched"] * 3
+
+
+@pytest.mark.skipif(os.name == "nt" or not shutil.which("chromium"), reason="needs Chromium, and odd file names")
+def test_the_page_shows_names_as_text_in_a_browser(in_process, tmp_path):
+    name = "<img src=x onerror=document.title='ran'>&amp;$(x)'.obj"
+    add_target(f"cast/{name}", 0.1)
+    Path("cast/<b>notes").touch()
+    assert batch() == 0 and main(retry_command(html.escape(name))) == 0
+    assert report("notes")[0] == "Guess 1."
+    quiet = "--disable-gpu --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    flags = [
+        "--headless",
+        *quiet.split(),
+        f"--user-data-dir={tmp_path / 'profile'}",
+        *["--no-sandbox"] * (not os.geteuid()),
+    ]
+    command = ["chromium", *flags, "--dump-dom", (tmp_path / "out/report.html").as_uri()]
+    page = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    headings = [html.unescape(text) for text in re.findall("<h2>(.*?)</h2>", page)]
+    assert headings[:4] == [f"cast/{name}", "cast/b.obj", "cast/c.obj", "cast/a.obj"]
+    assert page.count("<img") == page.count('src="data:image/png') == 2 + 4 * 4 and "<b>" not in page
+
+
+def test_powershell_gets_every_name_in_quotes():
+    assert command_line(["hfm", "it's $(x)&.obj"], powershell=True) == "hfm 'it''s $(x)&.obj'"
+
+
+def test_a_version_1_batch_is_resumed(in_process):
+    assert batch() == 0
+    source, target = (MeshFile.read(name)[:2] for name in ("source.obj", "cast/a.obj"))
+    options = {"method": "auto", "adapt": 0, "polish": None, "basis": None}
+    arrays, meta = read_arrays("out/a.npz", "map", 2)
+    meta = {
+        "source_vertices": 11,
+        "warnings": ["Old."],
+        "job": fingerprint(fingerprint(source, options, None), (target, None)),
+    }
+    write_arrays(
+        "out/a.npz", "map", 1, {name: arrays[name] for name in ("face", "corners", "barycentric", "confidence")}, meta
+    )
+    assert batch() == 0 and report("status", "notes")[-1] == "kept Old."
+
+
+def test_more_workers_than_windows_can_wait_on(monkeypatch):
+    sizes = []
+    monkeypatch.setattr(
+        pools, "wait", lambda group, patience: sizes.append(len(group)) or [p for p in group if p == 130]
+    )
+    assert pools._answered(list(range(140))) == 130 and max(sizes) < 63
 
 
 def test_maps_of_like_named_targets_stay_apart():
@@ -142,7 +233,7 @@ def test_a_worker_gets_the_weights_without_a_shared_disk_and_survives_any_error(
 
     monkeypatch.setattr(matching, "match", match)
     mesh = MeshFile.read("source.obj", "Z")
-    assert "KeyError: 'sent along'" in match_target((mesh, {"weights": "far/away.npz"}, b"sent along"), (mesh, None))
+    assert "KeyError: 'sent along'" in process(Shared(mesh, {"weights": "w.npz"}, b"sent along", None), Task(mesh))
 
 
 def patience(timeout):
@@ -156,7 +247,7 @@ def local_cluster(workers):
 
 
 def test_a_cluster_finishes_the_job_though_a_worker_is_killed(monkeypatch):
-    monkeypatch.setattr(job, "match_target", batch_work.rate_but_stall_once)
+    monkeypatch.setattr(job, "process", batch_work.rate_but_stall_once)
     Path("cast/broken.off").write_text("OFF")
     with patience("5s"), ThreadPoolExecutor() as aside, local_cluster(2) as cluster:
         running = aside.submit(batch, "--scheduler", cluster.scheduler_address)
@@ -187,3 +278,14 @@ def test_an_absent_scheduler_is_one_line(capsys):
         assert batch("--scheduler", f"127.0.0.1:{reserved.getsockname()[1]}") == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert "No Dask scheduler answers" in line
+
+
+def test_only_a_lone_worker_takes_the_graphics_card_unasked(monkeypatch):
+    devices = []
+
+    def pool(work, shared, tasks, jobs):
+        devices.append(shared.options["device"])
+        yield from ()
+
+    monkeypatch.setattr(command, "on_cores", pool)
+    assert batch("-j", "1") == batch("-j", "2") == 0 and devices == ["auto", "cpu"]

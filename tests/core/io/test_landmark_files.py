@@ -94,3 +94,20 @@ def test_fuzzed_files_give_pairs_or_a_refusal(read):
         with suppress(InputError):
             pairs = np.array(read(damaged(data, rng)))
             assert pairs.shape[1:] == (2,) and pairs.min() >= 0
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "target_name,target_vertex,source_name,source_vertex\nGiant,34,Hero,12",
+        "name,target,template\nnose,34,12",
+        "target_x;target_index;source_x;source_index\n0.5;34;1.5;12",
+    ],
+)
+def test_a_table_with_the_target_first_is_never_swapped(read, text):
+    assert read(text) == [[12, 34]]
+
+
+def test_a_header_that_leaves_the_order_in_doubt_is_refused(read):
+    with pytest.raises(InputError, match="header"):
+        read("name,target,other\nnose,34,12")

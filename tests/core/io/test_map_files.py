@@ -131,3 +131,9 @@ def test_maps_need_no_compiled_package_but_numpy(request):
     code = "import sys, hfm_core.io.exchange, hfm_core.io.cache"
     code += "; print(sorted({'scipy', 'igl', 'torch'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=request.config.rootpath).strip() == b"[]"
+
+
+def test_a_version_2_map_opens_with_its_meshes():
+    source, target = load_map(SAMPLES / "map-2.npz")._meshes
+    assert (source.name, source.parts, target.parts) == ("house.obj", (), (("Roof", 11),))
+    assert np.array_equal(source.mesh.vertices, POINTS) and np.array_equal(target.mesh.vertices, 2 * POINTS)

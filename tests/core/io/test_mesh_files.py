@@ -149,3 +149,40 @@ def test_real_files_agree_with_another_reader(shared):
             potpourri3d.read_mesh(str(shared / "benchmarks" / name)),
         )
         assert np.array_equal(mesh.vertices, vertices) and np.array_equal(mesh.faces, faces)
+
+
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [
+        ("wide.ply", write.ply().decode().encode("utf-16")),
+        ("spread.off", write.off().replace(b"\n4 ", b"\n4\n")),
+        ("stray.obj", write.obj().replace(b"\nf 2 3", b"\nf 2 3\nf 2 3")),
+    ],
+)
+def test_ordinary_oddities_lose_no_face(read, name, data):
+    assert_house(read(name, data))
+
+
+def test_values_that_a_ply_does_not_declare_lose_no_face(read):
+    header = "ply\nformat ascii 1.0\nelement vertex 11\n" + "".join(f"property float {axis}\n" for axis in "xyz")
+    header += "element face 7\nproperty list uchar int vertex_indices\nend_header\n"
+    rows = [*POINTS, *([len(face), *face, 0] for face in POLYGONS)]
+    assert_house(read("flags.ply", (header + "\n".join(map(write.words, rows))).encode()))
+
+
+def test_gpu_instances_are_all_there(read):
+    scene, places = Scene(), np.array([(0, 0, 0), (5, 0, 0), (0, 7, 0)])
+    instancing = {"attributes": {"TRANSLATION": scene.add(places, "<f4")}}
+    scene.json["nodes"][0]["extensions"] = {"EXT_mesh_gpu_instancing": instancing}
+    assert np.array_equal(read("three.glb", scene.glb()).vertices, np.vstack([POINTS + place for place in places]))
+
+
+def test_meshopt_is_read(read):
+    meshopt = pytest.importorskip("meshopt")
+    scene = Scene()
+    packed = scene.json["bufferViews"][scene.view(bytes(meshopt.encode_vertex_buffer(POINTS.astype("<f4"))))]
+    layout = packed | {"count": len(POINTS), "byteStride": 12, "mode": "ATTRIBUTES"}
+    scene.json["bufferViews"][0]["extensions"] = {"EXT_meshopt_compression": layout}
+    scene.json["extensionsRequired"] = scene.json["extensionsUsed"] = ["EXT_meshopt_compression"]
+    scene.data = bytes(POINTS.size * 4) + scene.data[POINTS.size * 4 :]
+    assert_house(read("small.glb", scene.glb()))

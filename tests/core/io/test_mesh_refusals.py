@@ -38,13 +38,12 @@ BAD = {
     "point.obj": (b"v 1 1 1\n" * 3 + b"f 1 2 3\n", "points are equal"),
     "page.obj": (b"<html>404</html>", "not an OBJ"),
     "cloud.ply": (PLY % 1 + b"end_header\n" + bytes(12), "no faces"),
-    "draco.gltf": (gltf(extensionsRequired=["KHR_draco_mesh_compression"]), "without compression"),
     "old.gltf": (gltf(asset={"version": "1.0"}), "glTF 2.0"),
     "cycle.gltf": (gltf(nodes=[{"mesh": 0, "children": [0]}]), "own ancestor"),
     "lonely.gltf": (Scene().gltf("gone.bin"), '"gone.bin" is missing'),
     "parent.gltf": (Scene().gltf("%2E%2E/a.bin"), "outside its folder"),
     "absolute.gltf": (Scene().gltf("C:/a.bin"), "outside its folder"),
-    "model.fbx": (b"Kaydara", r"Export it as \.obj"),
+    "model.max": (b"Autodesk", r"Export it as \.obj"),
 }
 
 

@@ -1,0 +1,1 @@
+"""Renders of a mesh, the image model, and its features on the surface."""
