@@ -134,6 +134,8 @@ def _images(
 def _ignored_options(method: str, settings: Settings) -> list[str]:
     """A sentence for the user on the options that were given and that the method has no use for."""
     unused = [name for name, user in _USED_BY.items() if method != user]
+    if method == "ulrssm" and settings.non_isometric:
+        unused.append("basis")  # it reads the map off the features alone
     given = [name for name in unused if getattr(settings, name) != getattr(Settings, name)]
     return [f"The method {method} ignores the option {name}. Leave it out, or choose another method." for name in given]
 

@@ -41,8 +41,11 @@ def transfer(
 def wrap(
     source: Objects, target: Objects, *, as_shape_key: bool = False, progress: Progress | None = None, **options: Any
 ) -> list[bpy.types.Object]:
-    """The source's topology in the target's shape: new objects, or the source's own with a new shape key."""
-    return run_wrap(source, target, as_shape_key, options, progress or silent)
+    """The source's topology in the target's shape: new objects, or the source's own with a new shape key.
+
+    The vertices that it could not lay on the target are selected.
+    """
+    return run_wrap(source, target, as_shape_key, options, progress or silent)[0]
 
 
 def refit(

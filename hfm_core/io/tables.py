@@ -35,6 +35,7 @@ _SIDES = (
 )
 # Which of a side's columns of numbers holds its vertices, the plainest words first.
 _VERTEX_WORDS = (re.compile("vert|vtx"), re.compile("index|idx"), re.compile("(?<![a-z])id|id$"))
+_TOTAL = re.compile("total|sum", re.IGNORECASE)  # a spreadsheet's last row
 _CONTENT = re.compile(r"\w")
 
 
@@ -90,6 +91,8 @@ def read_landmarks(path: FilePath, first: int = 0) -> np.ndarray:
                 pairs.append([_index(cell, first) for cell in _pair(cells, header, columns)])
     except ValueError as error:
         raise InputError(f"Line {line.number} of the landmark file {path}, {excerpt(line.text)}, {error}.") from None
+    if len(pairs) > 2 and _TOTAL.search(line.text) and pairs[-1] == np.sum(pairs[:-1], axis=0).tolist():
+        del pairs[-1]
     if len(pairs) > MAX_LANDMARKS:
         raise too_many
     if not pairs:

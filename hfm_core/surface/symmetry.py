@@ -161,10 +161,12 @@ def _refined(samples: _Samples, plane: SymmetryPlane) -> SymmetryPlane:
     axis = np.eye(3)[np.abs(plane.normal).argmax()]
     sign = np.sign(axis @ plane.normal)
     plane = samples.scored(SymmetryPlane(sign * plane.normal, sign * plane.offset, 0.0), _TOLERANCE)
-    if axis @ plane.normal < _SNAP:
-        return plane
-    snapped = samples.scored(samples.fitted(plane._replace(normal=axis), 1, turn=False), _TOLERANCE)
-    return snapped if snapped.score > plane.score - _NEAR_TIE else plane
+    if axis @ plane.normal >= _SNAP:
+        snapped = samples.scored(samples.fitted(plane._replace(normal=axis), 1, turn=False), _TOLERANCE)
+        plane = snapped if snapped.score > plane.score - _NEAR_TIE else plane
+    # A shape that is symmetric all over has its centroid on the plane, which is more exact than any samples.
+    offsets = plane, plane._replace(offset=0.0)
+    return samples.scored(min(offsets, key=lambda each: samples.gaps(each)[0].clip(0, _TOLERANCE).mean()), _TOLERANCE)
 
 
 def _rank(plane: SymmetryPlane) -> float:

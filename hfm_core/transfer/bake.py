@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
+from ..correspondence import DOUBTFUL
 from ..settings import Progress, silent
 from ..surface.mesh import interpolate, unit
-from .dense import DenseMap, dot
+from .dense import DenseMap, dot, torn_faces
 from .raster import Raster, tile_numbers, uv_areas
 from .records import Channel, Layer, SurfaceMap
 from .sampling import sample
@@ -27,14 +28,16 @@ def bake(
     size: tuple[int, int],
     margin: int,
     progress: Progress = silent,
-) -> list[list[np.ndarray]]:
-    """For each channel, the (height, width, 4) pixels of each of the `tiles` that `raster.layout_tiles` named.
+) -> tuple[list[list[np.ndarray]], float]:
+    """For each channel, the (height, width, 4) pixels of each of the `tiles` that `raster.layout_tiles` named; and
+    the share of the drawn texels that came from doubtful places: of low confidence, or on a face that the map tears.
 
     `materials` holds the material of every triangle of the source and of the target. `triangles` are the k rows of the
     target to draw and `uv` their (k, 3, 2) layout. `factor` is each target vertex's share of the new colour.
     """
     dense, uv = DenseMap(mapping), uv.astype(float)
     images: list[list[np.ndarray]] = [[] for _ in channels]
+    torn, drawn, doubtful = torn_faces(mapping), 0, 0
     for done, tile in enumerate(tiles):
         inside = tile_numbers(uv) == tile if tile else np.ones(len(uv), bool)
         layout = uv[inside] - np.floor(uv[inside].mean(axis=1, keepdims=True))
@@ -45,13 +48,17 @@ def bake(
         for start in range(0, len(covered), _TEXELS):
             progress((done + start / len(covered)) / len(tiles), "Baking")
             texels = covered[start : start + _TEXELS]
-            for index, (colours, known) in enumerate(painter.colours(channels, *raster.points(texels))):
+            local, barycentric = raster.points(texels)
+            rows = painter.triangles[local]
+            sure = interpolate(mapping.confidence[:, None], mapping.target.faces[rows], barycentric)[:, 0]
+            drawn, doubtful = drawn + len(texels), doubtful + int(((sure < DOUBTFUL) | torn[rows]).sum())
+            for index, (colours, known) in enumerate(painter.colours(channels, local, barycentric)):
                 pixels[index][texels] = colours if channels[index].floats else np.rint(colours.clip(0, 1) * 255)
                 painted[index, texels] = known
         grow = _grower(raster.triangle >= 0, margin)
         for image, channel, texture, known in zip(images, channels, pixels, painted, strict=True):
             image.append(grow(texture, known, channel).reshape(size[1], size[0], 4))
-    return images
+    return images, doubtful / max(drawn, 1)
 
 
 class _Painter:

@@ -5,11 +5,12 @@ from scipy import sparse
 
 from ..surface.closest import closest_in_triangles
 from ..surface.mesh import Mesh, face_areas, interpolate, sum_rows, unit
+from .borders import straightest
 from .charts import Charts
 from .dense import DenseMap, is_torn, leaders, lengths, positions, size_ratio
 from .records import Polygons, SurfaceMap
 
-_SAMPLES = np.eye(3) / 2 + 1 / 6  # three points inside a triangle
+_SAMPLES = 0.7 * np.eye(3) + 0.1  # three points inside a triangle, near enough to its corners to see a border clip one
 
 
 def corner_values(
@@ -63,7 +64,7 @@ class _Sides:
         return face, barycentric
 
     def anchors(self, chosen: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A source point under each chosen polygon: under its middle, unless most of it lies on another label."""
+        """A source point under each chosen polygon: under its middle, unless another label suits it better."""
         rows = np.flatnonzero(chosen[self.target.of_triangles()])
         owner = (np.cumsum(chosen) - 1)[self.target.of_triangles()[rows]]
         count = owner[-1] + 1
@@ -81,9 +82,12 @@ class _Sides:
             ballots = np.append(voter, np.arange(count)), labels[np.append(around, face)]
             tally = sparse.csr_matrix((np.append(np.repeat(area, 3), total), ballots))
             votes = np.asarray(tally[ballots]).ravel()
-            best = leaders(voter, -votes[: len(voter)])
-            outvoted = votes[best] > 1.001 * votes[len(voter) :]
-            face[outvoted], barycentric[outvoted] = around[best[outvoted]], spot[best[outvoted]]
+            order, polygons = np.argsort(np.roll(ballots[0], count), kind="stable"), np.flatnonzero(chosen)
+            offers = np.roll(np.arange(len(votes)), count)[order]  # each polygon's middle first, to win ties
+            whose, present = ballots[0][offers], labels[self.mapping.face[self.target.vertex[self.starts]]]
+            about = polygons[whose], ballots[1][offers], votes[offers] / (4 * total[whose]), np.sqrt(total[whose])
+            best = offers[straightest(self.mapping.target.vertices, self.target, present, *about)]
+            face, barycentric = np.append(around, face)[best], np.vstack([spot, barycentric])[best]
 
         # The middle of a torn polygon lies nowhere, so its most central corner stands in.
         corners = np.flatnonzero((self.torn & chosen)[self.target.polygon])

@@ -1,15 +1,17 @@
-"""Where the source's UV seams run across the target's polygons."""
+"""Where the source's UV seams, and the borders between its parts, run across the target's polygons."""
 
 from collections import defaultdict
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ..surface.closest import Surface
-from ..surface.mesh import edge_table
+from ..surface.mesh import edge_table, half_edges
 from ..surface.scanlines import ranges
+from ..surface.weld import components
 from .charts import Charts
-from .dense import dot, lengths, positions
+from .dense import DenseMap, dot, lengths, positions
 from .inverse import InverseMap
 from .records import Polygons, SurfaceMap
 
@@ -33,6 +35,7 @@ def seam_cuts(mapping: SurfaceMap, source: Polygons, target: Polygons, layers: l
     net = _Net(mapping, target)
     if len(seams):
         _trace(inverse, seams, net)
+    _part_borders(mapping, net)
     return net.arrays()
 
 
@@ -66,6 +69,33 @@ def _trace(inverse: InverseMap, seams: np.ndarray, net: "_Net") -> None:
                 bend = int(seams[seam[at], int(share[at])]) if share[at] in (0, 1) else None
                 ends.append(net.point(polygon[at], face[at], barycentric[at], points[at], bend))
             net.join(int(polygon[run[0]]), *ends)
+
+
+def _part_borders(mapping: SurfaceMap, net: "_Net") -> None:
+    """Cut where the map passes from one loose part of the source to another. No edge of the source runs there."""
+    dense, polygons = DenseMap(mapping), net.polygons
+    welded = dense.welded
+    part = components(len(welded.mesh.vertices), *half_edges(welded.mesh.faces).T)
+    part = part[welded.vertex[mapping.source.faces[:, 0]]]
+    start, end = half_edges(polygons.corners).T
+    own, other = (part[mapping.face[polygons.vertex[corner]]] for corner in (start, end))
+    sides = np.flatnonzero((own != other) & (polygons.following()[start] == end))
+    if not len(sides):
+        return
+    sides = sides[np.argsort(start[sides])]  # polygon by polygon, and around each
+    triangle, corner = np.divmod(sides, 3)
+    along = np.full(len(sides), 0.5)
+    for step in 0.5 ** np.arange(2, _HALVINGS):
+        barycentric = np.eye(3)[corner] * (1 - along[:, None]) + np.eye(3)[(corner + 1) % 3] * along[:, None]
+        face, weights = dense.at(triangle, barycentric)
+        # The lower part decides, so that the two polygons of a side find the same point.
+        lower = np.minimum(own[sides], other[sides])
+        along += np.where((part[face] == lower) == (own[sides] == lower), step, -step)
+    images, polygon = positions(mapping.source, face, weights), polygons.polygon[start[sides]]
+    for rows in np.split(np.arange(len(sides)), np.flatnonzero(np.diff(polygon)) + 1):
+        keys = [net.point(polygon[row], triangle[row], barycentric[row], images[row], None) for row in rows]
+        for pair in pairwise(keys) if len(keys) % 2 else zip(keys[::2], keys[1::2], strict=True):
+            net.join(int(polygon[rows[0]]), *pair)
 
 
 Key = tuple[int, int, int]  # (vertex, vertex, step) on a side or a corner, and (-1, polygon, seam vertex) inside

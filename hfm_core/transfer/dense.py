@@ -7,7 +7,7 @@ from ..surface.mesh import Mesh, area_vectors, centre_and_size, interpolate, uni
 from ..surface.weld import Welded, weld
 from .records import SurfaceMap
 
-_TORN = 6.0
+_TORN = 6.0  # times its fair width: no difference of build stretches a face so far
 _BUMPS = 0.15  # how far the source may rise above a smooth guess, as a share of the distance to the face's corners
 
 
@@ -32,6 +32,17 @@ def size_ratio(mapping: SurfaceMap) -> float:
 def is_torn(width: np.ndarray, fair_width: np.ndarray) -> np.ndarray:
     """Whether each face's image is so much wider than is fair that its corners lie on unrelated parts of the source."""
     return width > _TORN * np.maximum(fair_width, np.median(fair_width) / 2)
+
+
+def longest_sides(mesh: Mesh) -> np.ndarray:
+    corners = mesh.vertices[mesh.faces]
+    return lengths(corners - corners[:, [1, 2, 0]]).max(axis=1)
+
+
+def torn_faces(mapping: SurfaceMap) -> np.ndarray:
+    """(m,) whether each of the target's faces `is_torn`."""
+    laid = Mesh(mapping.pull(mapping.source.vertices), mapping.target.faces)
+    return is_torn(longest_sides(laid), longest_sides(mapping.target) / size_ratio(mapping))
 
 
 def leaders(group: np.ndarray, score: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Prediction images as Blender's Image Texture node does."""
+"""Reading images as Blender's Image Texture node does."""
 
 import numpy as np
 

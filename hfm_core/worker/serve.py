@@ -38,7 +38,7 @@ TASKS = {
     "offset_frames": ".transfer.frames:offset_frames",
     "place_bones": ".transfer.joints:place_bones",
     "refit": ".transfer.refit.fit:refit",
-    "wrap": ".transfer.inverse:wrap",
+    "wrap": ".transfer.wrap:wrap",
 }
 
 

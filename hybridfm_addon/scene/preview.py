@@ -5,14 +5,13 @@ import numpy as np
 from mathutils.kdtree import KDTree
 
 from hfm_core.correspondence import DOUBTFUL, Correspondence
+from hfm_core.transfer.checker import ramp
 
 from .arrays import read, write
 from .character import Character
 from .editing import object_mode
 
-_CONFIDENCE = np.array([(0.85, 0.1, 0.1), (0.95, 0.8, 0.15), (0.15, 0.7, 0.45)])
 _SIGNED = np.array([(0.1, 0.3, 0.85), (0.95, 0.95, 0.95), (0.85, 0.15, 0.1)])
-_SQUARES = 20  # of the checker, along the source's longest side
 _MOST_POINTS = 20_000
 
 Colors = np.ndarray  # (n, 3) as displayed, 0 to 1
@@ -25,13 +24,6 @@ def matching_colors(source: Character, found: Correspondence) -> tuple[Colors, C
     return colors, found.pull(colors)
 
 
-def checker_cells(source: Character, found: Correspondence) -> tuple[np.ndarray, np.ndarray]:
-    """(n, 3) coordinates on each mesh, in a grid of unit cubes that runs through the source."""
-    offsets, sides = _in_box(source)
-    cells = offsets / sides.max() * _SQUARES + 0.37  # a flat side must not lie on a wall between two cubes
-    return cells, found.pull(cells)
-
-
 def confidence_colors(source: Character, found: Correspondence) -> tuple[Colors, Colors]:
     """Red to green. A vertex of the source takes the confidence of the target vertex that lands nearest to it."""
     step = len(found.confidence) // _MOST_POINTS + 1
@@ -41,13 +33,13 @@ def confidence_colors(source: Character, found: Correspondence) -> tuple[Colors,
         tree.insert(point, index * step)
     tree.balance()
     nearest = [tree.find(point)[1] for point in source.mesh.vertices.tolist()]
-    colors = _ramp(found.confidence, _CONFIDENCE)
+    colors = ramp(found.confidence)
     return colors[nearest], colors
 
 
 def function_colors(values: np.ndarray) -> Colors:
     """Blue through white to red, for a function that swings about zero."""
-    return _ramp(0.5 + 0.5 * values / (np.percentile(np.abs(values), 98) or 1), _SIGNED)
+    return ramp(0.5 + 0.5 * values / (np.percentile(np.abs(values), 98) or 1), _SIGNED)
 
 
 def verdict(confidence: np.ndarray) -> tuple[str, str]:
@@ -68,12 +60,12 @@ def select_doubtful(target: Character, found: Correspondence, below: float = DOU
         for obj in target.objects:
             chosen = np.any([found.confidence[p.vertices] < below for p in target.parts if p.object == obj], axis=0)
             chosen &= ~read(obj.data.vertices, "hide", np.bool_)
-            _select(obj.data, chosen)
+            select_vertices(obj.data, chosen)
             count += int(chosen.sum())
     return count
 
 
-def _select(mesh: bpy.types.Mesh, chosen: np.ndarray) -> None:
+def select_vertices(mesh: bpy.types.Mesh, chosen: np.ndarray) -> None:
     write(mesh.vertices, "select", chosen, np.bool_)
     write(mesh.edges, "select", chosen[read(mesh.edges, "vertices", np.int32, 2)].all(axis=1), np.bool_)
     if mesh.polygons:
@@ -88,7 +80,3 @@ def _in_box(character: Character) -> tuple[np.ndarray, np.ndarray]:
     used = vertices[np.bincount(faces.ravel(), minlength=len(vertices)) > 0]
     sides = np.ptp(used, axis=0)
     return vertices - used.min(axis=0), np.maximum(sides, 1e-3 * sides.max() or 1)
-
-
-def _ramp(values: np.ndarray, stops: np.ndarray) -> Colors:
-    return np.stack([np.interp(values, np.linspace(0, 1, len(stops)), channel) for channel in stops.T], axis=1)

@@ -1,17 +1,23 @@
 """Cutting the target along the source's seams. The stored map follows, so it stays valid."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import bmesh
+import bpy
 import numpy as np
 
-from hfm_core.surface.mesh import interpolate
+from hfm_core.surface.mesh import interpolate, unit
 from hfm_core.transfer.plain import transformed
 
 from ..child import call
 from ..scene import stored
+from ..scene.arrays import read, read_attribute, write_attribute
 from ..scene.character import Part, read_character
 from .pair import Pair, target_factor
+
+_NORMALS = "hfm_normal"
 
 
 def cut_along_seams(pair: Pair, layers: list[np.ndarray]) -> None:
@@ -26,9 +32,9 @@ def cut_along_seams(pair: Pair, layers: list[np.ndarray]) -> None:
     added = {}
     for part in before.own_parts:
         own = cuts[(cuts[:, 0] >= part.polygons.start) & (cuts[:, 0] < part.polygons.stop)]
-        added[part.object] = _cut(
-            part, own, net["ends"], net["along"], transformed(places, np.linalg.pinv(part.matrix))
-        )
+        local = transformed(places, np.linalg.pinv(part.matrix))
+        with _same_normals(part.object.data):
+            added[part.object] = _cut(part, own, net["ends"], net["along"], local)
 
     pieces = []
     for part in before.parts:
@@ -45,6 +51,22 @@ def cut_along_seams(pair: Pair, layers: list[np.ndarray]) -> None:
     pair.found = stored.correspondence(pair.source, face, barycentric, confidence, pair.found.warnings)
     pair.factor = target_factor(pair.target, pair.options)
     stored.write(pair.source, pair.target, pair.found, head.options if head else {})
+
+
+@contextmanager
+def _same_normals(mesh: bpy.types.Mesh) -> Iterator[None]:
+    """Custom normals are stored against the edges around each corner, so they cross a cut as plain vectors."""
+    free = mesh.attributes.get("custom_normal")
+    if not mesh.has_custom_normals or (free and free.data_type == "FLOAT_VECTOR"):
+        yield
+        return
+    corners = len(mesh.loops)
+    write_attribute(mesh, _NORMALS, "FLOAT_VECTOR", "CORNER", read(mesh.corner_normals, "vector", width=3))
+    yield
+    normals = unit(read_attribute(mesh.attributes[_NORMALS]))
+    mesh.attributes.remove(mesh.attributes[_NORMALS])
+    if len(mesh.loops) != corners:
+        mesh.normals_split_custom_set(normals)
 
 
 def _cut(part: Part, cuts: np.ndarray, ends: np.ndarray, along: np.ndarray, places: np.ndarray) -> np.ndarray:

@@ -12,6 +12,8 @@ from .pair import MADE, Pair
 
 Slots = list[bpy.types.Material | None]
 
+_OFFSETS = "material_offset", "material_offset_rim"  # of the Solidify and Wireframe modifiers
+
 
 def found(source: Character, options: Options) -> list[bpy.types.Material]:
     return [material for material in slots_of(source)[0] if material]
@@ -62,12 +64,33 @@ def assign(pair: Pair, part: Part, slots: Slots, index: np.ndarray, changed: np.
             del final[slot]
             old -= old > slot
     index = np.where(changed, _merged(final, slots)[index], old)
+    final, index = _with_outlines(obj, final, index)
     obj.data.materials.clear()
     for material in final:
         obj.data.materials.append(material)
     for slot in obj.material_slots:
         slot.link = "DATA"
     write(obj.data.polygons, "material_index", index, np.int32)
+
+
+def _with_outlines(obj: bpy.types.Object, slots: Slots, index: np.ndarray) -> tuple[Slots, np.ndarray]:
+    """The new slots and each polygon's, laid out so that a modifier's Material Offset finds what it found before.
+
+    That is how a toon outline gets its material. The modifier adds its offset to a face's slot, up to the last one.
+    """
+    offsets = (getattr(modifier, name, 0) for modifier in obj.modifiers for name in _OFFSETS)
+    offset, old, before = next(filter(None, offsets), 0), [slot.material for slot in obj.material_slots], _indices(obj)
+    shell = (before + offset).clip(0, len(old) - 1)
+    if not old or (shell == before.clip(0, len(old) - 1)).all():
+        return slots, index
+    order, step = -1 if offset < 0 else 1, abs(offset)
+    used, laid, place = np.unique(index).tolist()[::order], list[bpy.types.Material | None](), np.zeros(len(slots), int)
+    for start in range(0, len(used), step):
+        group = used[start : start + step]
+        place[group] = len(laid) + np.arange(len(group))
+        outlines = [old[np.bincount(shell[index == slot]).argmax()] for slot in group]
+        laid += [slots[slot] for slot in group] + (outlines if len(group) == step else outlines[:1])
+    return laid[::order], (place if order > 0 else len(laid) - 1 - place)[index]
 
 
 def _is_spent(material: bpy.types.Material | None, faces: np.ndarray, changed: np.ndarray) -> bool:

@@ -18,10 +18,11 @@ from .nodes import Use, image_uses, lay_on, plain_colour, trees
 from .options import MAX_RESOLUTION, Options
 from .pair import Pair, portion
 from .unwrap import bake_layout
-from .uv import character_uvs
+from .uv import character_uvs, put_first
 
 MAX_TEXELS = 4 * MAX_RESOLUTION**2  # of one object, over all its images and tiles
 _SMALLEST, _LARGEST = 1024, 4096  # the automatic resolution, unless a source image is larger still
+_WORTH_A_NOTE = 0.0051  # the share of doubtful texels that rounds to 1%
 
 
 class Purpose(NamedTuple):
@@ -68,6 +69,7 @@ def move(pair: Pair) -> None:
             slots = [_copy(pair, obj, source.slots[slot], source.uses[slot], baked, layer) for slot in used]
             if changed[part.polygons].all():
                 obj.data.uv_layers[layer].active_render = True
+                put_first(obj.data, [layer])
         place = np.searchsorted(used, index[part.polygons]).clip(0, len(used) - 1)
         assign(pair, part, slots, place, changed[part.polygons])
 
@@ -142,9 +144,9 @@ def _bake(
     for purpose, channel in channels.items():
         by_size[_size(pair.options, channel, uv, len(tiles))].append(purpose)
     _check_texels(sum(width * height * len(tiles) * len(group) for (width, height), group in by_size.items()))
-    baked = {}
+    baked, doubtful = {}, 0.0
     for done, (size, group) in enumerate(by_size.items()):
-        results = Job(
+        results, doubtful = Job(
             "bake",
             mapping=pair.mapping,
             channels=[channels[purpose] for purpose in group],
@@ -160,6 +162,11 @@ def _bake(
             like = source.first(purpose).node.image
             name = f"{part.object.name} {purpose.role or like.name}"
             baked[purpose] = pair.claim(images.new_image(name, list(zip(tiles, pixels, strict=True)), like), name)
+    if doubtful >= _WORTH_A_NOTE:
+        pair.notes.append(
+            f'{doubtful:.0%} of the texels baked for "{part.object.name}" came from doubtful places of the match. '
+            "Select Doubtful shows where to look; add landmarks there and bake again."
+        )
     return layer, baked
 
 

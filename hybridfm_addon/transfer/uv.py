@@ -47,6 +47,8 @@ def move(pair: Pair) -> None:
         mesh.uv_layers.active = mesh.uv_layers[active]
         if share.all():  # else the faces left out still need the layer that they rendered with
             mesh.uv_layers[rendered].active_render = True
+            if theirs.uv_layers[0].name in names:
+                put_first(mesh, names)
         if pair.options.mark_seams:
             _mark_seams(mesh, polygons.vertex[part.corners], following[part.corners] - part.corners.start, share > 0)
 
@@ -54,6 +56,27 @@ def move(pair: Pair) -> None:
 def render_uv(mesh: bpy.types.Mesh) -> str:
     """The name of the layer that textures use by default; empty if there is none."""
     return next((str(layer.name) for layer in mesh.uv_layers if layer.active_render), "")
+
+
+def put_first(mesh: bpy.types.Mesh, names: list[str]) -> None:
+    """Make some layers the first, which is the one that a game engine lays textures on.
+
+    Blender cannot reorder layers, so those that must come later are made anew.
+    """
+    layers = mesh.uv_layers
+    present, active, rendered = layers.keys(), layers.active.name, render_uv(mesh)
+    wanted = [*names, *(name for name in present if name not in names)]
+    if present == wanted:
+        return
+    for name in wanted[1:]:
+        uv, pins = corner_uvs(mesh, name), read(layers[name].data, "pin_uv", np.bool_)
+        layers.remove(layers[name])
+        layers.new(name=name, do_init=False)
+        write_attribute(mesh, name, "FLOAT2", "CORNER", uv)
+        if pins.any():
+            write(layers[name].data, "pin_uv", pins, np.bool_)
+    layers.active = layers[active]
+    layers[rendered].active_render = True
 
 
 def new_layer(obj: bpy.types.Object, name: str) -> str:

@@ -9,25 +9,28 @@ from mathutils import Matrix
 from hfm_core.settings import Progress
 from hfm_core.transfer.plain import mixed, transformed
 
-from ..child import call
+from ..child import Job
 from ..scene import stored
 from ..scene.arrays import read, rest_positions, write
 from ..scene.character import Objects, read_character
 from ..scene.editing import object_mode, transaction
 from ..scene.matching import checked_pair
 from ..scene.placement import world_matrix
+from ..scene.preview import select_vertices
 from .pair import Pair, matched_pair, split_options
 from .shape_keys import key_named
 
 
 def run_wrap(
     source: Objects, target: Objects, as_shape_key: bool, given: dict[str, Any], progress: Progress
-) -> list[bpy.types.Object]:
+) -> tuple[list[bpy.types.Object], list[str]]:
+    """The new or changed objects, and sentences for the user."""
     options, matching = split_options(given)
     sources, targets = checked_pair(source, target)
     with object_mode():
         pair = matched_pair(read_character(sources, "source"), targets, options, matching, progress)
-        points, factor, rotation = call("wrap", mapping=pair.mapping, factor=pair.factor)
+        points, factor, rotation, faulty = Job("wrap", mapping=pair.mapping, factor=pair.factor).wait(progress)
+        faulty &= factor > 0
         # The source, set down at the target's origin and turned as the target is, but at its own size.
         move = np.eye(4)
         move[:3, :3] = rotation
@@ -46,8 +49,15 @@ def run_wrap(
                 if as_shape_key:
                     write(key_named(part.object, targets[0].name).data, "co", shape)
                 results.append(part.object if as_shape_key else _new_object(pair, part.object, shape, matrix))
+                if faulty.any() or not as_shape_key:
+                    select_vertices(results[-1].data, faulty[part.vertices])
         bpy.context.view_layer.update()
-    return results
+    if faulty.any():
+        pair.notes.append(
+            f"{faulty.sum():,} vertices could not be laid on the target without folding or crushing the mesh. They are "
+            "selected: look at them in Edit Mode, or add landmarks there and wrap again."
+        )
+    return results, pair.notes
 
 
 def _new_object(pair: Pair, source: bpy.types.Object, shape: np.ndarray, matrix: np.ndarray) -> bpy.types.Object:

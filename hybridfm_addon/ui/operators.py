@@ -12,6 +12,7 @@ from .. import api
 from ..scene import landmarks, preview, stored
 from ..scene.editing import object_mode, transaction
 from ..scene.matching import Matching
+from ..transfer.wrap import run_wrap
 from .pair import OnPair, Pair, found_again, put_in_panel
 from .properties import (
     KINDS,
@@ -177,11 +178,12 @@ class HYBRIDFM_OT_wrap(MaskOptions, UsingMap):
         return {name: getattr(settings, name) for name in ("as_shape_key", *MaskOptions.__annotations__)}
 
     def apply(self, pair: Pair, **options: Any) -> None:
+        as_shape_key = options.pop("as_shape_key")
         with cursor_progress() as progress:
-            made = [
-                obj for target in pair.targets for obj in api.wrap(pair.source, target, progress=progress, **options)
-            ]
-        self.report({"INFO"}, f"{'Added a shape key to' if options['as_shape_key'] else 'Made'} {quoted_names(made)}")
+            results = [run_wrap(pair.source, target, as_shape_key, options, progress) for target in pair.targets]
+        made = [obj for objects, _ in results for obj in objects]
+        self.report({"INFO"}, f"{'Added a shape key to' if as_shape_key else 'Made'} {quoted_names(made)}")
+        self.warn(note for _, notes in results for note in notes)
 
 
 @contextmanager

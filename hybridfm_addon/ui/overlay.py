@@ -28,7 +28,7 @@ _FRAGMENT = """
 void main() {
     vec3 normal = normalize(cross(normalize(dFdx(place)), normalize(dFdy(place))));
     float light = 0.55 + 0.45 * abs(dot(normal, eye.xyz));
-    float odd = 2.0 * fract(0.5 * (floor(grid.x) + floor(grid.y) + floor(grid.z)));
+    float odd = 2.0 * fract(0.5 * (floor(grid.x) + floor(grid.y)));
     result = vec4(pow(max(tint * light * (1.0 - 0.6 * odd), vec3(0.0)), vec3(2.2)), 1.0);
 }
 """
@@ -53,13 +53,13 @@ def unregister() -> None:
 @functools.cache
 def _shader() -> Any:
     between = gpu.types.GPUStageInterfaceInfo("hybridfm_preview")
-    for name in ("place", "tint", "grid"):
-        between.smooth("VEC3", name)
+    for kind, name in (("VEC3", "place"), ("VEC3", "tint"), ("VEC2", "grid")):
+        between.smooth(kind, name)
     info = gpu.types.GPUShaderCreateInfo()
     info.push_constant("MAT4", "projection")
     info.push_constant("VEC4", "eye")
-    for slot, name in enumerate(("position", "color", "cell")):
-        info.vertex_in(slot, "VEC3", name)
+    for slot, (kind, name) in enumerate((("VEC3", "position"), ("VEC3", "color"), ("VEC2", "cell"))):
+        info.vertex_in(slot, kind, name)
     info.vertex_out(between)
     info.fragment_out(0, "VEC4", "result")
     info.vertex_source(_VERTEX)
@@ -70,7 +70,7 @@ def _shader() -> Any:
 @functools.lru_cache(maxsize=2)
 def _batch(layer: status.Layer) -> tuple[Any, float]:
     """The layer on the graphics card, and its size."""
-    cells = np.full_like(layer.colors, 0.5) if layer.cells is None else layer.cells
+    cells = np.full((len(layer.colors), 2), 0.5) if layer.cells is None else layer.cells
     arrays = {"position": layer.positions, "color": layer.colors, "cell": cells}
     content = {name: np.ascontiguousarray(array, np.float32) for name, array in arrays.items()}
     batch = batch_for_shader(_shader(), "TRIS", content, indices=np.ascontiguousarray(layer.faces, np.int32))

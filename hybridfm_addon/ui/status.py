@@ -15,12 +15,15 @@ from bpy.app.handlers import persistent
 
 from hfm_core import InputError
 from hfm_core.correspondence import Correspondence
+from hfm_core.transfer.checker import checker_cells
 from hfm_core.transfer.plain import transformed
+from hfm_core.transfer.records import SurfaceMap
 
 from ..scene import landmarks, preview, stored
 from ..scene.arrays import read
 from ..scene.character import Character, read_character
 from ..scene.matching import identity
+from ..transfer.uv import character_uvs
 from .pair import Meshes, in_panel, panel_pair, release_deleted
 
 _DRAGS = ("TRANSFORM_OT", "SCULPT_OT", "PAINT_OT", "MESH_OT", "UV_OT")
@@ -201,7 +204,18 @@ def _fill(shot: Snapshot, groups: list[Meshes], function: int) -> None:
         for part in side.parts:
             visible[part.triangles] &= part.object.visible_get()
         if paint and visible.any():
-            shot.layers.append(Layer(shown(side), side.mesh.faces[visible], *paint))
+            shot.layers.append(_layer(shown(side), side.mesh.faces, visible, *paint))
+
+
+def _layer(
+    positions: np.ndarray, faces: np.ndarray, visible: np.ndarray, colors: np.ndarray, cells: np.ndarray | None
+) -> Layer:
+    if cells is None:
+        return Layer(positions, faces[visible], colors, None)
+    corners = faces[visible].ravel()  # the checker jumps at seams, so its triangles share no vertex
+    return Layer(
+        positions[corners], np.arange(len(corners)).reshape(-1, 3), colors[corners], cells[visible].reshape(-1, 2)
+    )
 
 
 def _describe(
@@ -238,5 +252,10 @@ def _paints(
     if found is None or view.mode == "NONE":
         return []
     painter = preview.confidence_colors if view.mode == "CONFIDENCE" else preview.matching_colors
-    cells = preview.checker_cells(sides[0], found) if view.mode == "CHECKER" else (None, None)
+    cells = _checker(sides[0], sides[1], found) if view.mode == "CHECKER" else (None, None)
     return list(zip(painter(sides[0], found), cells, strict=True))
+
+
+def _checker(source: Character, target: Character, found: Correspondence) -> tuple[np.ndarray, np.ndarray]:
+    mapping = SurfaceMap(source.mesh, target.mesh, found.face, found.barycentric, found.confidence)
+    return checker_cells(mapping, character_uvs(source, "")[source.polygons.corners].astype(float))

@@ -13,10 +13,10 @@ from ...surface.rigid import MIRROR, fitted_similarity
 from ...surface.weld import Welded, weld
 from ..dense import dot, lengths
 from ..frames import exact_affine
-from ..inverse import wrap
 from ..poisson import Membrane, sampling_matrix
 from ..records import Rows, SurfaceMap
 from ..solid import Solid
+from ..wrap import wrap
 from .binding import Binding, bind, skin_jacobians
 from .collisions import separated
 from .layers import find_layers

@@ -1,6 +1,7 @@
 import bpy
 import numpy as np
 import pytest
+from addon import builders
 from panel_scenes import ball, give_map, positions, select, twins
 
 from hybridfm_addon.scene import preview
@@ -16,17 +17,15 @@ def with_doubtful_top():
     return target, top
 
 
-@pytest.mark.parametrize("mode", ["COLORS", "CHECKER"])
-def test_matching_places_look_alike_and_no_data_is_touched(mode):
+def test_matching_places_look_alike_and_no_data_is_touched():
     source, target = twins()
     order = np.random.default_rng(0).permutation(114)
     give_map(source, target, order)
     before = [obj.data.attributes.keys() for obj in (source, target)]
-    ops.preview(mode=mode)
+    ops.preview(mode="COLORS")
     first, second = status.refresh(bpy.context).layers
     assert np.allclose(second.colors, first.colors[order], atol=1e-5)
     assert len(np.unique(first.colors.round(3), axis=0)) == 114
-    assert np.allclose(second.cells, first.cells[order], atol=1e-4) if mode == "CHECKER" else first.cells is None
     assert np.allclose(second.positions, positions(target) + target.location)
     assert [obj.data.attributes.keys() for obj in (source, target)] == before
     assert not bpy.data.materials
@@ -79,3 +78,17 @@ def test_a_basis_function_is_shown_on_a_single_mesh():
     (layer,) = status.refresh(bpy.context).layers
     redness = layer.colors[:, 0] - layer.colors[:, 2]
     assert abs(np.corrcoef(redness, positions(obj)[:, 2])[0, 1]) > 0.95  # the first wave runs along the long axis
+
+
+@pytest.mark.parametrize("uv", [True, False])
+def test_the_checker_is_a_regular_grid_on_both_meshes(uv):
+    source, target = builders.tube("Source", uv=uv), builders.tube("Target", 21, 7, turn=0.5, uv=False)
+    builders.link(source, target)
+    bpy.context.scene.hybridfm.source, bpy.context.scene.hybridfm.target = source, target
+    ops.preview(mode="CHECKER")
+    layers = status.refresh(bpy.context).layers
+    assert len(layers) == 2
+    for layer in layers:
+        height = layer.positions[:, 2]
+        assert layer.cells[:, 1] == pytest.approx(12 * height if uv else 9.6 * (height - 1), abs=0.05)
+        assert 1 < np.ptp(layer.cells[layer.faces, 0], axis=1).max() < 2  # also across the seam

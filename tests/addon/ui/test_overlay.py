@@ -32,7 +32,7 @@ def draw(path):
     render.engine, render.resolution_x, render.resolution_y = "BLENDER_WORKBENCH", 8, 8
     bpy.ops.render.render()  # without a window, only a render starts the graphics library
     corners = np.array([(-1, -1, 0), (3, -1, 0), (-1, 3, 0)], float)
-    cells = corners * (1, 0, 0) + (1, 0.5, 0.5)
+    cells = corners[:, :2] * (1, 0) + (1, 0.5)
     layer = status.Layer(corners, np.array([[0, 1, 2]]), np.tile((1, 0.5, 0), (3, 1)), cells)
     screen = gpu.types.GPUOffScreen(16, 16)
     with screen.bind():

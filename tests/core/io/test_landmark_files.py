@@ -111,3 +111,7 @@ def test_a_table_with_the_target_first_is_never_swapped(read, text):
 def test_a_header_that_leaves_the_order_in_doubt_is_refused(read):
     with pytest.raises(InputError, match="header"):
         read("name,target,other\nnose,34,12")
+
+
+def test_a_row_of_totals_is_no_pair(read):
+    assert read("name,source,target\nnose,1,2\ntoe,10,20\nTotal,11,22") == [[1, 2], [10, 20]]
