@@ -24,9 +24,8 @@ from . import api
 from .child import ChildError
 from .scene import files
 from .scene.character import read_character
+from .transfer.rig.clips import ORIGINAL
 from .transfer.run import present_kinds
-
-_CLIP = "hfm_clip"  # a custom property of a retargeted action: the name of the source's
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -92,11 +91,11 @@ def _usual_kinds(source: list[bpy.types.Object]) -> list[str]:
 
 def _tidy_clips(theirs: list[str]) -> None:
     """Give the retargeted clips the names of the source's, which go, or the exporters would write both."""
-    replaced = {action[_CLIP] for action in bpy.data.actions if _CLIP in action}
+    replaced = {action[ORIGINAL] for action in bpy.data.actions if ORIGINAL in action}
     unused = [action for action in bpy.data.actions if action.users <= action.use_fake_user]
     bpy.data.batch_remove([action for action in unused if action.name_full in theirs and action.name in replaced])
-    for action in [action for action in bpy.data.actions if _CLIP in action]:
-        action.name = action[_CLIP]
+    for action in [action for action in bpy.data.actions if ORIGINAL in action]:
+        action.name = action[ORIGINAL]
 
 
 def run_and_exit(program: Callable[[], int | None]) -> NoReturn:

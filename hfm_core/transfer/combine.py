@@ -18,6 +18,12 @@ def totals(rows: Rows, columns: np.ndarray, count: int) -> np.ndarray:
     return np.bincount(rows.row, rows.value * columns[rows.column], count)
 
 
+def merged(rows: Rows, heir: np.ndarray) -> Rows:
+    """With the weights of each column given to its (g,) heir."""
+    keys, entry = np.unique(rows.row.astype(np.int64) * len(heir) + heir[rows.column], return_inverse=True)
+    return Rows(keys // len(heir), keys % len(heir), np.bincount(entry, rows.value, len(keys)))
+
+
 def is_skin(rows: Rows, columns: np.ndarray, count: int) -> bool:
     """Whether groups share out the whole mesh among themselves as bones do, which is the only sign without a rig."""
     whole = np.abs(totals(rows, columns, count) - 1) < 0.02
@@ -48,9 +54,7 @@ def combined(
             goal._replace(value=goal.value * factor[goal.row]),
         ]
     )
-    blend = where(blend, blend.value > 0)
-    keys, entry = np.unique(blend.row.astype(np.int64) * len(taken) + blend.column, return_inverse=True)
-    blend = Rows(keys // len(taken), keys % len(taken), np.bincount(entry, blend.value, len(keys)))
+    blend = merged(where(blend, blend.value > 0), np.arange(len(taken)))
     if limit:
         fixed = np.bincount(old.row, (deform & locked)[old.column] & (old.value > 0), count)
         blend = _limited(blend, free if deform.any() else taken, (limit - fixed).clip(1).astype(int))

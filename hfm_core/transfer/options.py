@@ -74,6 +74,19 @@ class Options:
     )
     drivers: bool = _option(True, "SHAPE_KEYS", "Drivers", "Bring the keys' drivers and animation along")
 
+    retarget: bool = _option(
+        True,
+        "ARMATURE",
+        "Retarget Clips",
+        "Give the new rig its own copies of the source's actions, corrected for the target's rest pose and legs",
+    )
+    match_rest_pose: bool = _option(
+        False,
+        "ARMATURE",
+        "Match Rest Pose",
+        "Instead, bend the target into the source's rest pose, so that any clip for that rig plays unchanged",
+    )
+
     def __post_init__(self) -> None:
         for option in fields(self):
             object.__setattr__(self, option.name, _checked(option, getattr(self, option.name)))

@@ -4,8 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
+from ..surface.closest import interpolation_matrix
 from ..surface.mesh import Mesh, vertex_areas
 from ..surface.weld import Welded, components, weld
+from . import skinning
 from .fill import filled, neighbour_graph, reachable, smoothed
 from .mirrors import shared_mirrors
 from .records import Rows, SurfaceMap
@@ -15,9 +17,18 @@ _SAME_GROUP = 0.03  # relative difference between a group and the mirror image o
 
 
 def transfer_weights(
-    mapping: SurfaceMap, given: Rows, deform: np.ndarray, smooth: int, rigid_parts: bool, fill_below: float
+    mapping: SurfaceMap,
+    given: Rows,
+    deform: np.ndarray,
+    smooth: int,
+    rigid_parts: bool,
+    fill_below: float,
+    parents: np.ndarray | None = None,
 ) -> Rows:
-    """The target's weights. Those of the groups marked in the (g,) `deform` sum to 1 at every vertex."""
+    """The target's weights. Those of the groups marked in the (g,) `deform` sum to 1 at every vertex.
+
+    `parents` is, where the source has a rig, the (g,) group of each one's parent bone, or -1.
+    """
     source = as_matrix(given, len(mapping.source.vertices), len(deform))
     identity = mapping.is_identity()
     pulled = source if identity else pulled_rows(mapping, source)
@@ -27,6 +38,12 @@ def transfer_weights(
     weights = _normalised(merge @ _normalised(pulled, deform), deform)
     unsure = reachable(graph, merge @ mapping.confidence >= fill_below)
     weights = _without_gaps(welded.mesh, graph, filled(graph, weights, unsure), deform)
+    if parents is not None and not identity:
+        bones = sparse.diags(deform.astype(float))
+        skin = _as_a_skin(
+            mapping.source, (source @ bones).tocsr(), welded.mesh, graph, (weights @ bones).tocsr(), parents
+        )
+        weights = _normalised(skin + weights @ sparse.diags(1.0 - deform), deform)
     if smooth:
         weights = smoothed(graph, weights, smooth)
     if rigid_parts:
@@ -48,15 +65,30 @@ def transfer_weights(
     return Rows(result.row[kept], result.col[kept], result.data[kept])
 
 
+def _as_a_skin(
+    source: Mesh,
+    theirs: sparse.csr_matrix,
+    mesh: Mesh,
+    graph: sparse.csr_matrix,
+    weights: sparse.csr_matrix,
+    parents: np.ndarray,
+) -> sparse.csr_matrix:
+    related, from_robot = skinning.related_bones(source, theirs, parents), skinning.is_segmented(source, theirs)
+    part, bones = components(len(mesh.vertices), *graph.nonzero()), np.ones(len(parents), bool)
+    weights = _normalised(skinning.within_limbs(mesh, graph, weights, related), bones)
+    weights, rigid = skinning.segments(mesh, part, weights, from_robot)
+    if from_robot:
+        weights = _normalised(skinning.softened(mesh, weights), bones)
+    return skinning.together(mesh, part, weights, related, rigid)
+
+
 def as_matrix(rows: Rows, count: int, groups: int) -> sparse.csr_matrix:
     return sparse.csr_matrix((rows.value, (rows.row, rows.column)), shape=(count, groups))
 
 
 def pulled_rows(mapping: SurfaceMap, values: sparse.csr_matrix) -> sparse.csr_matrix:
     """`SurfaceMap.pull` for a sparse table."""
-    corners = mapping.source.faces[mapping.face].ravel()
-    layout = mapping.barycentric.ravel(), corners, np.arange(0, len(corners) + 1, 3)
-    return sparse.csr_matrix(layout, shape=(len(mapping.face), values.shape[0])) @ values
+    return interpolation_matrix(mapping.source.faces[mapping.face], mapping.barycentric, values.shape[0]) @ values
 
 
 def _means(welded: Welded) -> sparse.csr_matrix:

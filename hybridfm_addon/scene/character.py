@@ -54,7 +54,7 @@ class Character:
     parts: tuple[Part, ...]
     mesh: Mesh
     polygons: Polygons
-    visible: np.ndarray  # (m,) False for triangles that a Mirror modifier's Bisect cuts away
+    visible: np.ndarray  # (m,) False for triangles that a Mask modifier hides, or a Mirror modifier's Bisect cuts away
 
     @property
     def own_parts(self) -> list[Part]:
@@ -72,6 +72,8 @@ class Character:
 
     def triangles_outside(self, group: str | None) -> np.ndarray:
         """The rows of the triangles that touch no vertex with a weight of 0.5 or more in a vertex group."""
+        if not self.visible.any():
+            raise InputError(f'Modifiers hide all of "{self.objects[0].name}". Turn off its Mask in the viewport.')
         if not group:
             return np.flatnonzero(self.visible)
         if not any(group in obj.vertex_groups for obj in self.objects):
@@ -158,9 +160,21 @@ class _Shape:
             digest.update(array.tobytes())
         self.fingerprint = digest.hexdigest()[:32]
 
+    def _unmasked(self) -> np.ndarray:
+        """(m,) the triangles that the object's Mask modifiers leave."""
+        shown = np.ones(len(self.rest), bool)
+        for each in self.object.modifiers:
+            by_group = each.type == "MASK" and each.mode == "VERTEX_GROUP" and each.show_viewport
+            if by_group and each.vertex_group in self.object.vertex_groups:
+                shown &= (group_weights(self.object, each.vertex_group) > each.threshold) != each.invert_vertex_group
+        if shown.all():
+            return np.ones(len(self.corners), bool)
+        whole = np.logical_and.reduceat(shown[self.vertex], np.cumsum(self.sizes) - self.sizes)
+        return np.repeat(whole, self.sizes)[self.corners[:, 0]]
+
     def arrays(self, part: Part) -> tuple[np.ndarray, ...]:
         local = self.rest.astype(float)
-        visible = np.ones(len(self.corners), bool)
+        visible = self._unmasked()
         for reflection in self.reflections:
             modifier, height = reflection.modifier, reflection.height(local)
             if modifier.use_mirror_merge:

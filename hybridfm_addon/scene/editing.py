@@ -10,6 +10,15 @@ from hfm_core import InputError
 from .drivers import retarget_drivers
 
 _MADE_HERE = ("objects", "meshes", "armatures", "materials", "images", "node_groups", "actions")
+# What an Armature modifier takes from the source's.
+SKINNING = (
+    "use_deform_preserve_volume",
+    "use_multi_modifier",
+    "use_vertex_groups",
+    "use_bone_envelopes",
+    "vertex_group",
+    "invert_vertex_group",
+)
 
 
 @contextmanager
@@ -117,7 +126,10 @@ class _Backup:
         self.shared = bool(mesh.library or mesh.override_library or _object_users(mesh) > 1)
         self.parent = obj.parent, obj.parent_type, obj.parent_bone
         self.matrices = obj.matrix_parent_inverse.copy(), obj.matrix_basis.copy()
-        self.modifiers = {modifier.name: getattr(modifier, "object", None) for modifier in obj.modifiers}
+        self.modifiers = {
+            each.name: {name: getattr(each, name) for name in ("object", *SKINNING) if each.type == "ARMATURE"}
+            for each in obj.modifiers
+        }
         self.slots = [(slot.link, slot.material) for slot in obj.material_slots]
         self.mesh = mesh.copy()
         self.names = [(self.mesh, mesh.name)]
@@ -138,8 +150,9 @@ class _Backup:
         for modifier in list(obj.modifiers):
             if modifier.name not in self.modifiers:
                 obj.modifiers.remove(modifier)
-            elif modifier.type == "ARMATURE":
-                modifier.object = self.modifiers[modifier.name]
+            else:
+                for name, value in self.modifiers[modifier.name].items():
+                    setattr(modifier, name, value)
         obj.parent, obj.parent_type, obj.parent_bone = self.parent
         obj.matrix_parent_inverse, obj.matrix_basis = self.matrices
         for slot, (link, material) in zip(obj.material_slots, self.slots, strict=False):

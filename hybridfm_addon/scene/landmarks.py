@@ -5,7 +5,8 @@ It holds a position as well as an index, so that an edit can be told from a mere
 """
 
 import json
-from dataclasses import asdict, dataclass
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
 
 import bpy
 import numpy as np
@@ -134,6 +135,18 @@ def mirror(source: Character, target: Character, number: int) -> None:
             raise InputError(f'Landmark {number} is on the centre line of "{name}", so it needs no mirror image.')
         rows.append(row)
     add(source, target, *rows)
+
+
+def follow(obj: bpy.types.Object, before: np.ndarray) -> None:
+    """Keep an object's ends of the pairs on their vertices, which we have moved from their (n, 3) former places."""
+
+    def moved(end: Anchor) -> Anchor:
+        in_place = end.vertex < len(before) and (before[end.vertex] == np.array(end.position, np.float32)).all()
+        return replace(end, position=tuple(rest_positions(obj.data)[end.vertex].tolist())) if in_place else end
+
+    with suppress(InputError):  # damaged ones stay as they are
+        if records := _load(obj):
+            _save(obj, [replace(record, target=moved(record.target)) for record in records])
 
 
 def _numbered(present: list[Landmark], number: int) -> Landmark:

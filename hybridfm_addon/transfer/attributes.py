@@ -1,4 +1,4 @@
-"""Colour attributes and all others, on points, corners and faces."""
+"""Colour attributes and all others, on points, corners, faces and edges."""
 
 from typing import NamedTuple
 
@@ -11,12 +11,13 @@ from hfm_core.transfer.plain import mixed, point_values
 from ..child import call
 from ..scene.arrays import LAYOUTS, is_private, read_attribute, write_attribute
 from ..scene.character import Character, Part
+from .edges import move_edge_data
 from .materials import source_polygons
 from .pair import Pair
 
 _COLOURS = ("FLOAT_COLOR", "BYTE_COLOR")
 _BLENDED = (*_COLOURS, "FLOAT", "FLOAT2", "FLOAT_VECTOR")  # a mean of quaternions or matrices is no rotation
-_OF_THE_MESH = ("position", "material_index", "sharp_face", "custom_normal")
+_OF_THE_MESH = ("position", "material_index", "sharp_face", "custom_normal", "uv_seam")
 
 
 class Attribute(NamedTuple):
@@ -52,15 +53,20 @@ def _chosen(source: Character, options: Options) -> list[Attribute]:
     for obj in source.objects:
         for each in obj.data.attributes:
             skipped = is_private(each.name) or each.name in _OF_THE_MESH or each.name in obj.data.uv_layers
-            if not skipped and each.data_type in LAYOUTS and each.domain in ("POINT", "CORNER", "FACE"):
+            if not skipped and each.data_type in LAYOUTS and each.domain in ("POINT", "CORNER", "FACE", "EDGE"):
                 first = listed.setdefault(each.name, Attribute(each.name, each.data_type, each.domain))
-                if each.domain != first.domain:  # corners can hold what points and faces do
+                if each.domain != first.domain and "EDGE" not in (
+                    each.domain,
+                    first.domain,
+                ):  # corners can hold what points and faces do
                     listed[each.name] = first._replace(domain="CORNER")
     return [listed[name] for name in chosen_names(options.attributes, listed, "attribute")]
 
 
 def _move(pair: Pair, attributes: list[Attribute]) -> None:
-    values = {each: _gathered(pair.source, each) for each in attributes}
+    if on_edges := {each.name: each.kind for each in attributes if each.domain == "EDGE"}:
+        move_edge_data(pair, on_edges)
+    values = {each: _gathered(pair.source, each) for each in attributes if each.domain != "EDGE"}
     if on_corners := [each for each in attributes if each.domain == "CORNER"]:
         layers, blend = [values[each] for each in on_corners], [each.kind in _BLENDED for each in on_corners]
         sides = {"source": pair.source.polygons, "target": pair.target.polygons}

@@ -76,6 +76,8 @@ def _cut(part: Part, cuts: np.ndarray, ends: np.ndarray, along: np.ndarray, plac
     mesh = bmesh.new()
     try:
         mesh.from_mesh(part.object.data)
+        # BMesh keeps the corner data of a split face only if a colour or a UV is among it.
+        colour = mesh.loops.layers.float_color.new()
         old, faces = list(mesh.verts), list(mesh.faces)
         vertex, new = {}, {}
         reached: dict[tuple[int, int], tuple[bmesh.types.BMVert, float]] = {}
@@ -105,8 +107,10 @@ def _cut(part: Part, cuts: np.ndarray, ends: np.ndarray, along: np.ndarray, plac
         for point in [point for point in new if not new[point].link_edges]:
             mesh.verts.remove(new.pop(point))
         mesh.verts.index_update()
+        order = sorted(new, key=lambda point: new[point].index)
+        mesh.loops.layers.float_color.remove(colour)
         mesh.to_mesh(part.object.data)
         part.object.data.update()
-        return np.array(sorted(new, key=lambda point: new[point].index), int)
+        return np.array(order, int)
     finally:
         mesh.free()

@@ -12,8 +12,8 @@ from ..scene.arrays import read, rest_positions, write
 from ..scene.character import Character, Part
 from ..scene.drivers import counterparts, retarget_drivers
 from ..scene.placement import world_matrix
+from ..scene.skin import rigs_of
 from .pair import Pair
-from .weights import rigs_of
 
 _LOPSIDED = 0.02  # of a garment's size: how far its two halves may be from mirror images without a note
 _BOUND = ("SURFACE_DEFORM", "MESH_DEFORM", "LAPLACIANDEFORM", "LATTICE", "HOOK", "CURVE")  # hold to the old place

@@ -8,8 +8,7 @@ import bpy
 import numpy as np
 
 from hfm_core import InputError
-
-from .options import MAX_RESOLUTION
+from hfm_core.transfer.options import MAX_RESOLUTION
 
 Tiles = list[tuple[int, np.ndarray]]  # as in `hfm_core.transfer.records.Layer`
 

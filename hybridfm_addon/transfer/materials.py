@@ -3,11 +3,12 @@
 import bpy
 import numpy as np
 
+from hfm_core.transfer.options import Options
+
 from ..child import call
 from ..scene.arrays import read, write
 from ..scene.character import Character, Part
 from .nodes import colour_attributes
-from .options import Options
 from .pair import MADE, Pair
 
 Slots = list[bpy.types.Material | None]

@@ -1,5 +1,6 @@
 """What every kind of transfer works from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -13,6 +14,7 @@ from hfm_core.surface.checks import checked_mesh
 from hfm_core.transfer.options import Options
 from hfm_core.transfer.plain import polygon_factor
 from hfm_core.transfer.records import SurfaceMap
+from hfm_core.transfer.rig.bones import FittedRig
 
 from ..scene import stored
 from ..scene.arrays import group_weights, read
@@ -36,6 +38,10 @@ class Pair:
     notes: list[str] = field(default_factory=list)
     made: list[bpy.types.ID] = field(default_factory=list)
     replaced: list[bpy.types.ID] = field(default_factory=list)  # made by an earlier transfer; removed if now unused
+    afterwards: list[Callable[[], Any]] = field(default_factory=list)  # what cannot be taken back, and so comes last
+    fitted: dict[bpy.types.Object, FittedRig] = field(default_factory=dict)  # by the source's rig
+    inherited: set[str] = field(default_factory=set)  # bones that the target lacks, whose weights went to others
+    new_rig: bool = False  # whether this transfer gives the target a copy of the source's rig
 
     @property
     def mapping(self) -> SurfaceMap:

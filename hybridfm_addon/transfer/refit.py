@@ -11,6 +11,7 @@ from hfm_core import InputError
 from hfm_core.correspondence import DOUBTFUL
 from hfm_core.settings import Progress
 from hfm_core.transfer.combine import combined, where
+from hfm_core.transfer.options import Options
 from hfm_core.transfer.records import Rows
 from hfm_core.transfer.refit.plain import with_own_bones
 
@@ -19,10 +20,9 @@ from ..scene.arrays import group_weights, read_weights, write_weights
 from ..scene.character import Character, Objects, Part, mesh_objects, read_character
 from ..scene.editing import object_mode, transaction
 from ..scene.matching import DEFAULTS, checked_pair
+from ..scene.skin import character_weights, group_names, rigs_of
 from .garments import fitted_copy
-from .options import Options
 from .pair import Pair, matched_pair, portion
-from .weights import character_weights, group_names, rigs_of
 
 RIGID = {"AUTO": 0, "ALL": 1, "NONE": -1}  # as the core takes them
 _WORN = 0.25  # of the root of the source's area, about 30 cm: an object that comes no nearer is not worn

@@ -46,6 +46,7 @@ def run_transfer(
         with transaction(objects) as copied:
             for index, pair in enumerate(pairs):
                 pair.store_map()
+                pair.new_rig = "ARMATURE" in kinds
                 for step, kind in enumerate(kinds):
                     noun, _, move = _KINDS[kind]
                     pair.progress = portion(portion(progress, len(pairs) + index, 2 * len(pairs)), step, len(kinds))
@@ -93,8 +94,10 @@ def _present(source: Character, asked: list[str], options: Options) -> tuple[lis
 
 def _tidy(pairs: list[Pair]) -> None:
     """Remove what an earlier transfer made and this one replaced, and give the new data its names."""
+    for step in (step for pair in pairs for step in pair.afterwards):
+        step()
     left = {block for pair in pairs for block in pair.replaced if MADE in block and not block.library}
-    while unused := {block for block in left if _is_unused(block)}:
+    while unused := {block for block in left if _is_unused(block, left)}:
         left -= unused
         bpy.data.batch_remove(unused)
     for pair in pairs:
@@ -102,8 +105,10 @@ def _tidy(pairs: list[Pair]) -> None:
             block.name = block[MADE]
 
 
-def _is_unused(block: bpy.types.ID) -> bool:
+def _is_unused(block: bpy.types.ID, replaced: set[bpy.types.ID]) -> bool:
     if not isinstance(block, bpy.types.Object):
-        return not block.users
-    users = bpy.data.user_map(subset=[block])[block] - {block, block.data}
+        return bool(block.users <= (isinstance(block, bpy.types.Action) and block.use_fake_user))
+    # A rig and the Empties that it aims at hold each other.
+    own = {child for child in block.children if child.type == "EMPTY"} & replaced if block.data else set()
+    users = bpy.data.user_map(subset=[block])[block] - {block, block.data, *own}
     return all(isinstance(user, bpy.types.Collection | bpy.types.Scene) for user in users)

@@ -3,15 +3,17 @@
 import bpy
 import numpy as np
 
+from hfm_core.transfer.options import Options, chosen_names
 from hfm_core.transfer.plain import mixed, moved_offsets
 
 from ..child import call
 from ..scene.arrays import read, rest_positions, write
 from ..scene.character import Character, Part
-from ..scene.drivers import retarget
-from .options import Options, chosen_names
+from ..scene.drivers import counterparts, retarget
+from ..scene.skin import group_names, rigs_of
+from ..scene.tracks import copy_tracks
 from .pair import Pair
-from .weights import copy_groups, group_names, rigs_of
+from .weights import copy_groups
 
 
 def found(source: Character, options: Options) -> list[str]:
@@ -76,7 +78,7 @@ def _blocks(obj: bpy.types.Object, keys: dict[str, bpy.types.ShapeKey]) -> dict[
     theirs = next(iter(keys.values())).id_data
     if not obj.data.shape_keys:
         obj.shape_key_add(name=theirs.reference_key.name, from_mix=False)
-        obj.data.shape_keys.use_relative = theirs.use_relative
+        obj.data.shape_keys.use_relative, obj.data.shape_keys.eval_time = theirs.use_relative, theirs.eval_time
     return {name: key_named(obj, name) for name in keys}
 
 
@@ -97,21 +99,15 @@ def _copy_settings(key: bpy.types.ShapeKey, copy: bpy.types.ShapeKey, base: bpy.
 
 def _copy_animation(pair: Pair, obj: bpy.types.Object, keys: list[tuple[bpy.types.ShapeKey, ...]]) -> None:
     ours = obj.data.shape_keys
-    swaps: dict[bpy.types.ID, bpy.types.ID] = {}
-    for other in pair.source.objects:
-        swaps |= {other: obj, other.data: obj.data, other.data.shape_keys: ours}
-    swaps.pop(None, None)
-    for rig in rigs_of(pair.target)[:1]:
-        for other in rigs_of(pair.source):
-            swaps |= {other: rig, other.data: rig.data}
+    swaps = counterparts(pair.source.objects, obj, rigs_of(pair.source), next(iter(rigs_of(pair.target)), None))
     for key, copy in keys:
         theirs, prefix = key.id_data.animation_data, key.path_from_id() + "."
         if not theirs:
             continue
         animation = ours.animation_data or ours.animation_data_create()
         for curve in theirs.drivers:
-            if curve.data_path.startswith(prefix):
-                path = f"{copy.path_from_id()}.{curve.data_path.removeprefix(prefix)}"
+            if curve.data_path.startswith(prefix) or curve.data_path == "eval_time":
+                path = curve.data_path.replace(prefix, f"{copy.path_from_id()}.", 1)
                 if old := animation.drivers.find(path):
                     animation.drivers.remove(old)
                 new = animation.drivers.from_existing(src_driver=curve)
@@ -121,3 +117,4 @@ def _copy_animation(pair: Pair, obj: bpy.types.Object, keys: list[tuple[bpy.type
             animation.action = theirs.action
             if hasattr(animation, "action_slot"):
                 animation.action_slot = theirs.action_slot
+        copy_tracks(theirs, animation)

@@ -3,14 +3,16 @@
 import bpy
 import numpy as np
 
-from hfm_core.transfer.combine import combined, is_skin, stacked, where
+from hfm_core.transfer.combine import combined, is_skin, merged, where
 from hfm_core.transfer.options import Options, chosen_names
 from hfm_core.transfer.records import Rows
 
 from ..child import call
-from ..scene.arrays import is_private, read_weights, write_weights
+from ..scene.arrays import read_weights, write_weights
 from ..scene.character import Character, Part
+from ..scene.skin import character_weights, group_names, renumbered, rigs_of
 from .pair import Pair
+from .rig.fitting import fitted_rig
 
 
 def found(source: Character, options: Options) -> list[str]:
@@ -31,7 +33,10 @@ def move_skin(pair: Pair, chosen: list[str], replace: bool) -> None:
     """Move the chosen groups. With `replace`, deform groups that only the target has are emptied."""
     source, target, options = pair.source, pair.target, pair.options
     theirs = group_names(source)
-    names = list(dict.fromkeys(theirs + [group.name for obj in target.objects for group in obj.vertex_groups]))
+    heirs = _heirs(pair, chosen)
+    chosen = list(dict.fromkeys([*(name for name in chosen if pair.new_rig or name not in heirs), *heirs.values()]))
+    own_groups = [group.name for obj in target.objects for group in obj.vertex_groups]
+    names = list(dict.fromkeys(theirs + chosen + own_groups))
     given, old = character_weights(source, names), {obj: read_weights(obj) for obj in target.objects}
     deform = _deform_columns(pair, names, given, old) & ~_marked(names, [options.mask])
     locks = {obj: _marked(names, [g.name for g in obj.vertex_groups if g.lock_weight]) for obj in target.objects}
@@ -39,20 +44,55 @@ def move_skin(pair: Pair, chosen: list[str], replace: bool) -> None:
     taken = _marked(names, chosen) & ~_marked(names, [options.mask])
     if replace and (deform & taken)[given.column].any():
         taken |= deform
-    new = _moved(pair, given, deform, options)
+    new = _moved(pair, given, deform, options, _parents(source, names))
+    if heirs:
+        new = merged(new, np.array([names.index(heirs.get(name, name)) for name in names]))
     for part in target.own_parts:
         obj = part.object
         _add_groups(obj, chosen, theirs)
-        own = _renumbered(old[obj], obj.vertex_groups.keys(), names)
+        own = renumbered(old[obj], obj.vertex_groups.keys(), names)
         factor = pair.factor[part.vertices]
         final = combined(own, _rows_of(new, part), factor, taken, deform, locks[obj], options.limit)
-        write_weights(obj, old[obj], _renumbered(final, names, obj.vertex_groups.keys()))
+        write_weights(obj, old[obj], renumbered(final, names, obj.vertex_groups.keys()))
+
+
+def _heirs(pair: Pair, chosen: list[str]) -> dict[str, str]:
+    """The bone that takes the weights of each one that the target has no use for."""
+    rigs, own = rigs_of(pair.source), set(_deform_bones(pair.target))
+    if rigs and pair.new_rig:
+        names = rigs[0].data.bones.keys()
+        heirs = {name: names[row] for name, row in zip(names, fitted_rig(pair, rigs[0]).heir, strict=True)}
+        return {
+            name: heir
+            for name, heir in heirs.items()
+            if name != heir and name in chosen and rigs[0].data.bones[heir].use_deform
+        }
+    heirs = {}
+    for bone in (bone for rig in rigs for bone in rig.data.bones if bone.use_deform and bone.name not in own):
+        family = (*bone.parent_recursive, *bone.children_recursive)  # a root that is lacking has only descendants
+        if bone.name in chosen and (heir := next((each.name for each in family if each.name in own), None)):
+            heirs[bone.name] = heir
+    for name, heir in list(heirs.items())[:1]:
+        pair.notes.append(
+            f'The rig of "{pair.target.objects[0].name}" lacks {len(heirs)} of the source\'s bones. Their weights went '
+            f'to the nearest bones that it has, as those of "{name}" to "{heir}".'
+        )
+    pair.inherited = set(heirs)
+    return heirs
+
+
+def _parents(source: Character, names: list[str]) -> np.ndarray | None:
+    """(g,) the group of the nearest deforming bone above each group's, or -1. None without a rig."""
+    bones = {bone.name: bone for rig in rigs_of(source) for bone in rig.data.bones if bone.use_deform}
+    above = (getattr(bones.get(name), "parent_recursive", ()) for name in names)
+    column = {name: index for index, name in enumerate(names) if name in bones}
+    return np.array([next((column[b.name] for b in each if b.name in column), -1) for each in above]) if bones else None
 
 
 def unbound(pair: Pair) -> list[str]:
     """A sentence if the target's own rig has no bones for the weights that it got."""
     own, theirs = set(_deform_bones(pair.target)), set(_deform_bones(pair.source))
-    lacking = [name for name in found(pair.source, pair.options) if name in theirs - own]
+    lacking = [name for name in found(pair.source, pair.options) if name in theirs - own - pair.inherited]
     if not own or not lacking:
         return []
     return [
@@ -70,43 +110,7 @@ def copy_groups(pair: Pair, names: list[str]) -> None:
     for part, own in lacking.items():
         _add_groups(part.object, own, names)
         rows = _rows_of(where(new, _marked(names, own)[new.column]), part)
-        write_weights(
-            part.object, where(rows, rows.row < 0), _renumbered(rows, names, part.object.vertex_groups.keys())
-        )
-
-
-def rigs_of(character: Character) -> list[bpy.types.Object]:
-    """The armatures that move a character: by a modifier, or else as a parent."""
-    rigs = [each.object for obj in character.objects for each in obj.modifiers if each.type == "ARMATURE"]
-    rigs = [rig for rig in rigs if rig] or [obj.parent for obj in character.objects]
-    return list(dict.fromkeys(rig for rig in rigs if rig and rig.type == "ARMATURE"))
-
-
-def group_names(character: Character) -> list[str]:
-    names = [name for obj in character.objects for name in (*obj.vertex_groups.keys(), _carrier(obj))]
-    return list(dict.fromkeys(name for name in names if name and not is_private(name)))
-
-
-def character_weights(character: Character, names: list[str]) -> Rows:
-    """The weights of all the parts, with a column for each name."""
-    tables, own = [], {obj: read_weights(obj) for obj in character.objects}
-    for part in character.parts:
-        groups = part.object.vertex_groups.keys()
-        for reflection in part.reflections:
-            if reflection.modifier.use_mirror_vertex_groups:
-                groups = [other if (other := bpy.utils.flip_name(name)) in groups else name for name in groups]
-        rows = _renumbered(own[part.object], groups, names)
-        tables.append(rows._replace(row=rows.row + part.vertices.start))
-        if (bone := _carrier(part.object)) in names:
-            every = np.arange(part.vertices.start, part.vertices.stop)
-            tables.append(Rows(every, np.full(len(every), names.index(bone)), np.ones(len(every))))
-    return stacked(tables)
-
-
-def _carrier(obj: bpy.types.Object) -> str:
-    """The bone that moves the whole of an object with no skin, as it often does an eye; else empty."""
-    skinned = any(modifier.type == "ARMATURE" for modifier in obj.modifiers)
-    return str(obj.parent_bone) if obj.parent and obj.parent_type == "BONE" and not skinned else ""
+        write_weights(part.object, where(rows, rows.row < 0), renumbered(rows, names, part.object.vertex_groups.keys()))
 
 
 def _deform_bones(character: Character) -> list[str]:
@@ -126,9 +130,9 @@ def _deform_columns(pair: Pair, names: list[str], given: Rows, old: dict[bpy.typ
     return deform
 
 
-def _moved(pair: Pair, given: Rows, deform: np.ndarray, options: Options) -> Rows:
+def _moved(pair: Pair, given: Rows, deform: np.ndarray, options: Options, parents: np.ndarray | None = None) -> Rows:
     settings = {name: getattr(options, name) for name in ("smooth", "rigid_parts", "fill_below")}
-    return Rows(*call("weights", mapping=pair.mapping, given=given, deform=deform, **settings))
+    return Rows(*call("weights", mapping=pair.mapping, given=given, deform=deform, parents=parents, **settings))
 
 
 def _add_groups(obj: bpy.types.Object, chosen: list[str], available: list[str]) -> None:
@@ -143,13 +147,6 @@ def _add_groups(obj: bpy.types.Object, chosen: list[str], available: list[str]) 
 def _marked(names: list[str], chosen: list[str]) -> np.ndarray:
     wanted = set(chosen)
     return np.array([name in wanted for name in names], bool)
-
-
-def _renumbered(rows: Rows, names: list[str], new_names: list[str]) -> Rows:
-    """With columns that follow another list of names, less those that it lacks."""
-    index = {name: column for column, name in enumerate(new_names)}
-    column = np.array([index.get(name, -1) for name in names], int)[rows.column]
-    return where(rows._replace(column=column), column >= 0)
 
 
 def _rows_of(rows: Rows, part: Part) -> Rows:

@@ -54,7 +54,7 @@ def refit(mapping: SurfaceMap, garments: Mesh, rigid: np.ndarray, skin: Rows, pr
     progress(0.0, "Wrapping the body")
     source, target, worn = weld(mapping.source), weld(mapping.target), weld(garments)
     (origin, size), (target_origin, target_size) = centre_and_size(source.mesh), centre_and_size(target.mesh)
-    wrapped, confidence, rotation = wrap(mapping, mapping.confidence)
+    wrapped, confidence, rotation, _ = wrap(mapping, mapping.confidence)
     wrapped, confidence = (wrapped[_originals(source)] - target_origin) / target_size, confidence[_originals(source)]
     other = Solid(Mesh((target.mesh.vertices - target_origin) / target_size, target.mesh.faces))
     face, barycentric = other.surface.locate(wrapped)

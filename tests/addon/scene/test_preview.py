@@ -84,7 +84,7 @@ def test_a_basis_function_is_shown_on_a_single_mesh():
 def test_the_checker_is_a_regular_grid_on_both_meshes(uv):
     source, target = builders.tube("Source", uv=uv), builders.tube("Target", 21, 7, turn=0.5, uv=False)
     builders.link(source, target)
-    bpy.context.scene.hybridfm.source, bpy.context.scene.hybridfm.target = source, target
+    select(target, source)
     ops.preview(mode="CHECKER")
     layers = status.refresh(bpy.context).layers
     assert len(layers) == 2

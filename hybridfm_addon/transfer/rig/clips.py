@@ -1,0 +1,104 @@
+"""The new rig's own copies of the source's actions, and which of them goes where."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import bpy
+
+from ...scene.tracks import action_strips
+from ..pair import MADE, Pair
+from .curves import channel_bags, digest
+
+ORIGINAL = "hfm_clip"  # a custom property of a copy: the name of the source's action
+_DIGEST = "hfm_keys"  # another: the digest of its keys when it was made
+
+
+class Clip(NamedTuple):
+    """One slot of an action."""
+
+    action: bpy.types.Action
+    slot: Any
+
+    def bag(self) -> Any:
+        return next((bag for bag in channel_bags(self.action) if bag.slot == self.slot), None)
+
+    def paths(self) -> set[str]:
+        return {curve.data_path for curve in bag.fcurves} if (bag := self.bag()) else set()
+
+
+class Use(NamedTuple):
+    """A strip or the rig's animation data, with the clip that it plays."""
+
+    holder: Any
+    clip: Clip
+    layered: bool  # whether it plays over another, so that what it does not key is not its own to set
+    additive: bool  # whether it is added to that one
+
+
+def uses(rig: bpy.types.Object) -> list[Use]:
+    """From the lowest track to the active action."""
+    animation, found = rig.animation_data, []
+    if not animation:
+        return []
+    under: list[Any] = []
+    for track in animation.nla_tracks:
+        strips = list(action_strips(track.strips))
+        for strip in strips:
+            overlaps = any(each.frame_start < strip.frame_end and strip.frame_start < each.frame_end for each in under)
+            found.append(_use(strip, strip.blend_type, overlaps and not track.mute))
+        under += [strip for strip in strips if animation.use_nla and not (track.mute or strip.mute)]
+    if animation.action and not animation.use_tweak_mode:
+        found.append(_use(animation, animation.action_blend_type, bool(under)))
+    return [use for use in found if use.clip.slot]
+
+
+def spare_clips(rig: bpy.types.Object) -> list[Clip]:
+    """The actions that only a fake user keeps and that animate no bone but this rig's, as after an FBX import."""
+    own, found = {bone.path_from_id() for bone in rig.pose.bones}, []
+    for action in bpy.data.actions:
+        if action.use_fake_user and action.users == 1 and ORIGINAL not in action:
+            for clip in (Clip(action, slot) for slot in action.slots):
+                bones = {path.partition('"]')[0] + '"]' for path in clip.paths() if path.startswith("pose.bones[")}
+                found += [clip] * bool(bones and bones <= own)
+    return found
+
+
+def copy_clips(pair: Pair, theirs: bpy.types.Object, rig: bpy.types.Object) -> dict[Clip, Use]:
+    """Put copies in the place of all the clips of a copied rig. Returns each of the source's with its copy."""
+    users, spare, copies = uses(rig), spare_clips(theirs), {}
+    for clip in dict.fromkeys([*(use.clip for use in users), *spare]):
+        name = clip.action.get(ORIGINAL, clip.action.name)
+        action = clip.action.copy()
+        action = action.make_local(clear_liboverride=True) if action.override_library else action
+        pair.claim(action, f"{name} ({pair.target.objects[0].name})")
+        action[ORIGINAL], action.use_fake_user = name, clip in spare or clip.action.use_fake_user
+        for slot in [slot for slot in action.slots if slot.handle != clip.slot.handle]:
+            action.slots.remove(slot)
+        own = [use for use in users if use.clip == clip]
+        for use in own:
+            use.holder.action = action
+            use.holder.action_slot = action.slots[0]
+        layered, additive = (bool(own) and all(getattr(use, key) for use in own) for key in ("layered", "additive"))
+        copies[clip] = Use(None, Clip(action, action.slots[0]), layered, additive)
+    return copies
+
+
+def seal(action: bpy.types.Action) -> None:
+    """Record the keys of a finished copy, by which a later transfer knows whether anyone has worked on it."""
+    action[_DIGEST] = digest(action)
+
+
+def retire_clips(pair: Pair, old_rig: bpy.types.Object) -> None:
+    """Once a transfer has replaced a rig, its copies of clips go too, unless they are used or were edited."""
+    suffix, used = f" ({pair.target.objects[0].name})", [use.clip.action for use in uses(old_rig)]
+    ours = [each for each in bpy.data.actions if each not in pair.made and str(each.get(MADE, "")).endswith(suffix)]
+    for action in dict.fromkeys(each for each in used + ours if _DIGEST in each and not each.library):
+        if action[_DIGEST] == digest(action):
+            pair.replaced.append(action)
+        elif action in used:
+            pair.notes.append(f'The action "{action.name}" was edited since the last transfer, and is kept.')
+            pair.afterwards.append(partial(setattr, action, "use_fake_user", True))
+
+
+def _use(holder: Any, blending: str, layered: bool) -> Use:
+    return Use(holder, Clip(holder.action, holder.action_slot), layered, layered and blending != "REPLACE")

@@ -1,0 +1,59 @@
+"""Where the source's bones go in the target. Nothing in the scene is changed."""
+
+import bpy
+import numpy as np
+
+from hfm_core.surface.mesh import Mesh
+from hfm_core.transfer.records import SurfaceMap
+from hfm_core.transfer.rig.bones import FittedRig, Skeleton
+from hfm_core.transfer.rig.planting import skin_hull
+from hfm_core.transfer.rig.retarget import Retargeting
+
+from ...child import call
+from ...scene import stored
+from ...scene.build import built_vertices
+from ...scene.placement import world_matrix
+from ...scene.skin import deform_weights
+from ..pair import Pair
+from .bones import parent_rows, rest_matrices, steered_rows
+
+
+def fitted_rig(pair: Pair, theirs: bpy.types.Object) -> FittedRig:
+    """With a row for each of `theirs.data.bones`. The weights and the armature of one transfer share one fit."""
+    if theirs not in pair.fitted:
+        bones, head = theirs.data.bones, stored.header(pair.target.objects[0])
+        found = call(
+            "place_bones",
+            mapping=built_mapping(pair),
+            skin=deform_weights(pair.source, theirs),
+            matrix=np.array(world_matrix(theirs), float),
+            ends=np.array([(bone.head_local, bone.tail_local) for bone in bones], float),
+            z_axes=np.array([bone.matrix_local.col[2][:3] for bone in bones], float),
+            parents=parent_rows(theirs, bones.keys()),
+            steers=steered_rows(theirs, bones.keys()),
+            up_axis=head.options.get("up", "Z") if head else "Z",
+        )
+        fitted = FittedRig(*found)
+        pair.fitted[theirs] = fitted._replace(skeleton=Skeleton(*fitted.skeleton))
+    return pair.fitted[theirs]
+
+
+def built_mapping(pair: Pair) -> SurfaceMap:
+    """The map between the shapes that a rig has to fit: with their builds, and without what a modifier hides."""
+    mapping, shown = pair.mapping, pair.source.visible.copy()
+    shown[mapping.face] = True
+    source = Mesh(built_vertices(pair.source), mapping.source.faces[shown])
+    target = Mesh(built_vertices(pair.target), mapping.target.faces[pair.target.visible])
+    return mapping._replace(source=source, target=target, face=(np.cumsum(shown) - 1)[mapping.face])
+
+
+def retargeting(pair: Pair, theirs: bpy.types.Object, rig: bpy.types.Object) -> Retargeting:
+    """From the source's rig to its fitted copy, whose weights the target must have."""
+    names, fitted, mapping, hulls = theirs.data.bones.keys(), fitted_rig(pair, theirs), built_mapping(pair), []
+    for character, mesh, matrix in (
+        (pair.source, mapping.source, np.array(world_matrix(theirs), float)),
+        (pair.target, mapping.target, fitted.matrix),
+    ):
+        hulls.append(skin_hull(mesh, deform_weights(character, theirs), matrix, len(names)))
+    rests = rest_matrices(theirs, names), rest_matrices(rig, names)
+    return Retargeting(fitted, parent_rows(theirs, names), *rests, (hulls[0], hulls[1]))
