@@ -18,6 +18,7 @@ from .errors import InputError
 from .network.devices import choose_device
 from .network.loading import load_any
 from .paper import matcher as paper
+from .registration.faces.fit import VertexMap, with_face_fitted
 from .registration.symmetry import symmetrised
 from .registration.upsampling import Images, images_of
 from .settings import PLACEMENTS, Progress, Settings, silent
@@ -105,10 +106,12 @@ def match(
     if len(pairs):
         face[welded[:, 1]], barycentric[welded[:, 1]] = one.corners_at(pairs[:, 0])
         confidence[welded[:, 1]] = 1
-    report(1.0, "Done")
     rows = two.to_welded
-    confidence = confidence[rows] * (two.welded.vertex >= 0)
-    return _result(meshes, face[rows], barycentric[rows], confidence, settings.warnings)
+    found = VertexMap(face[rows], barycentric[rows], confidence[rows] * (two.welded.vertex >= 0))
+    if images.may_have_faces:
+        found = with_face_fitted(one, two, found, pairs)
+    report(1.0, "Done")
+    return _result(meshes, *found, settings.warnings)
 
 
 def _images(

@@ -29,7 +29,9 @@ def run(source: MeshHierarchy, target: MeshHierarchy, settings: Settings, polish
         weights, split = chosen_weights(settings), settings.basis or BASIS
         one, two = (ShapeAnalysis(each, weights, device, split) for each in (source, target))
         settings.progress(0.0, "Recognising the shapes")
-        return _match_lone_part(one, two, settings, polish) or match_shapes(one, two, settings, polish)
+        found = _match_lone_part(one, two, settings, polish) or match_shapes(one, two, settings, polish)
+        human = any(each.prediction.family in ("person", "head") for each in (one, two))
+        return found._replace(may_have_faces=polish and human)
 
     trusted = polish and settings.placement != "any" and not settings.guess
     as_placed = congruent_map(source, target, target.proxy.vertices, settings.pairs) if trusted else None
@@ -55,9 +57,9 @@ def match_shapes(source: ShapeAnalysis, target: ShapeAnalysis, settings: Setting
     settings.progress(0.5, "Finding the map")
     if not polish:
         rough = guess.positions[target.coarse.owner]
-        points = forward.vertex_map(None if guess.start.by_network else rough)
+        vertices = forward.vertex_map(None if guess.start.by_network else rough)
         settings.warnings.extend(runner_up_warnings(guesses[settings.guess :]))
-        return _with_doubts(from_points(source.hierarchy, target.hierarchy, points), target, settings)
+        return _with_doubts(from_points(source.hierarchy, target.hierarchy, vertices), target, settings)
     best = registered(forward, guess)
     problem, target_moves = best.problem, best.problem is forward
     if target_moves and (found := congruent_map(source.hierarchy, target.hierarchy, best.positions, settings.pairs)):
@@ -135,7 +137,7 @@ def _match_lone_part(source: ShapeAnalysis, target: ShapeAnalysis, settings: Set
             return None
         settings = replace(settings, landmarks=landmarks)
     crop, fine = shapes[whole].hierarchy, person.hierarchy.fine
-    points, sure = match_shapes(shapes[0], shapes[1], settings, polish)
+    points, sure, _ = match_shapes(shapes[0], shapes[1], settings, polish)
     if not whole:
         positions = points.read(crop.fine) * crop.size + crop.centre
         return FineMap(SurfacePoints(*AugmentedSurface(*fine).locate(positions)), sure)

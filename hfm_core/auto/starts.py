@@ -111,7 +111,7 @@ def _further_starts(
     frame = _front((source, target)[anchor], upright[anchor])
     for rotation in rotations:
         frames = (frame @ rotation.T, frame) if anchor else (frame, frame @ rotation)
-        yield from (Start(*frames, "features"), Start(*frames, "alignment"))
+        yield from (Start(frames[0], frames[1], guide) for guide in ("features", "alignment"))
     if as_placed:
         yield Start(np.eye(3), np.eye(3), "features")
     if one.family != two.family and "anchors.plan" in source.weights.parameters:

@@ -51,7 +51,7 @@ def process(shared: Shared, task: Task) -> Result | str:
 
 
 def _match(shared: Shared, task: Task) -> Correspondence:
-    options = shared.options | {"landmarks": task.landmarks, "guess": task.guess}
+    options: dict[str, Any] = shared.options | {"landmarks": task.landmarks, "guess": task.guess}
     with tempfile.TemporaryDirectory() as folder:
         if shared.weights is not None:
             options["weights"] = Path(folder, options["weights"])

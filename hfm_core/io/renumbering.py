@@ -8,7 +8,7 @@ NumPy only, so that Blender's own process can import it. Each part of the presen
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -97,7 +97,7 @@ class _Search:
         on_faces = self.points[self.used]
         self.rounding = 4 * float(np.finfo(np.float32).eps) * np.abs(on_faces).max()
         self.tolerance = max(_TOLERANCE * np.ptp(on_faces, axis=0).max(), self.rounding)
-        self.frames: list[Callable[[np.ndarray], np.ndarray]] = []  # from the present space to the stored one
+        self.frames: list[Similarity] = []  # from the present space to the stored one
         ours = present.vertices[np.bincount(present.faces.ravel(), minlength=len(present.vertices)) > 0]
         for rotation in (np.eye(3), _Y_TO_Z.T, _Y_TO_Z):
             self.frames += [Similarity(rotation, 1, np.zeros(3)), _boxes_fitted(ours, rotation, on_faces)]

@@ -55,6 +55,7 @@ class FineMap(NamedTuple):
 
     points: SurfacePoints
     confidence: np.ndarray
+    may_have_faces: bool = False  # whether eyes and mouths are worth seeking
 
 
 class CoarseFit(NamedTuple):

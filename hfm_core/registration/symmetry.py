@@ -28,7 +28,7 @@ def symmetrised(source: InputMesh, target: InputMesh, images: Images, landmarks:
 
 
 def _mirrored(source: InputMesh, images: Images, partner: np.ndarray, plane: Mirror) -> Images:
-    points, normals, face, confidence = (part.copy() for part in images)
+    points, normals, face, confidence = (part.copy() for part in images[:4])
     own = np.flatnonzero(partner >= np.arange(len(partner)))
     other, turn = partner[own], plane._replace(offset=0.0)
 
@@ -47,4 +47,4 @@ def _mirrored(source: InputMesh, images: Images, partner: np.ndarray, plane: Mir
     points[other], normals[other] = plane.reflect(points[own]), turn.reflect(normals[own])
     project(other)
     confidence[own] = confidence[other] = (confidence[own] + confidence[other]) / 2
-    return Images(points, normals, face, confidence)
+    return Images(points, normals, face, confidence, images.may_have_faces)

@@ -35,7 +35,7 @@ TASKS = {
     "layout_tiles": ".transfer.raster:layout_tiles",
     "bake": ".transfer.bake:bake",
     "weights": ".transfer.weights:transfer_weights",
-    "offset_frames": ".transfer.frames:offset_frames",
+    "shape_keys": ".transfer.keys.move:move_keys",
     "place_bones": ".transfer.joints:place_bones",
     "refit": ".transfer.refit.fit:refit",
     "wrap": ".transfer.wrap:wrap",

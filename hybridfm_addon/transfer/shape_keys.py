@@ -1,12 +1,15 @@
 """Shape keys, with their settings and drivers."""
 
+from collections import defaultdict
+from collections.abc import Iterator
+
 import bpy
 import numpy as np
 
 from hfm_core.transfer.options import Options, chosen_names
-from hfm_core.transfer.plain import mixed, moved_offsets
+from hfm_core.transfer.plain import mixed
 
-from ..child import call
+from ..child import Job
 from ..scene.arrays import read, rest_positions, write
 from ..scene.character import Character, Part
 from ..scene.drivers import counterparts, retarget
@@ -30,16 +33,11 @@ def found(source: Character, options: Options) -> list[str]:
 
 def move(pair: Pair) -> None:
     keys = {name: key for name, key in _keys(pair.source).items() if name in found(pair.source, pair.options)}
-    mapping = pair.mapping
-    frames = call("offset_frames", mapping=mapping)
     available = group_names(pair.source)
     copy_groups(pair, list(dict.fromkeys(key.vertex_group for key in keys.values() if key.vertex_group in available)))
     rest = {obj: rest_positions(obj.data) for obj in pair.source.objects + pair.target.objects}
     copies = {obj: _blocks(obj, keys) for obj in pair.target.objects}
-    for done, name in enumerate(keys):
-        pair.progress(done / len(keys), "Transferring shape keys")
-        offsets = np.concatenate([_offsets(part, name, rest[part.object]) for part in pair.source.parts])
-        offsets = moved_offsets(mapping, frames, offsets)
+    for name, offsets in _moved(pair, list(keys), rest):
         for part in pair.target.own_parts:
             points = copies[part.object][name].data
             new = rest[part.object] + offsets[part.vertices] @ np.linalg.pinv(part.matrix[:3, :3]).T
@@ -49,6 +47,24 @@ def move(pair: Pair) -> None:
             _copy_settings(key, blocks[name], blocks.get(key.relative_key.name, obj.data.shape_keys.reference_key))
         if pair.options.drivers:
             _copy_animation(pair, obj, [(key, blocks[name]) for name, key in keys.items()])
+
+
+def _moved(pair: Pair, names: list[str], rest: dict[bpy.types.Object, np.ndarray]) -> Iterator[tuple[str, np.ndarray]]:
+    """Each key's (n, 3) offsets on the target, in the world."""
+    given, doubts = [], defaultdict(list)
+    for name in names:
+        offsets = np.concatenate([_offsets(part, name, rest[part.object]) for part in pair.source.parts])
+        given.append((rows := np.flatnonzero(offsets.any(axis=1)), offsets[rows]))
+    results = Job("shape_keys", mapping=pair.mapping, keys=given).wait(pair.progress)
+    for name, ((rows, values), doubt) in zip(names, results, strict=True):
+        offsets = np.zeros_like(pair.target.mesh.vertices)
+        offsets[rows] = values
+        doubts[doubt].append(f'"{name}"')
+        yield name, offsets
+    for doubt, keys in doubts.items():
+        cause = "the match is doubtful where they move" if doubt == "region" else f"no {doubt} was found on the target"
+        cure = "Add landmarks there" if doubt == "region" else "Add landmarks on its corners and both its edges"
+        pair.notes += [f"Check the shape keys {', '.join(keys)}: {cause}. {cure}, and match again."] * bool(doubt)
 
 
 def key_named(obj: bpy.types.Object, name: str) -> bpy.types.ShapeKey:

@@ -31,7 +31,8 @@ def check_obj_size(file: BinaryIO) -> None:
             vertices, faces = vertices + block.count("\nv "), faces + block.count("\nf ")
             check_counts(vertices, faces)
     finally:
-        text.detach().seek(0)
+        text.detach()
+        file.seek(0)
 
 
 def read_obj(file: BinaryIO) -> Polygons:

@@ -59,7 +59,8 @@ def _face_starts(lines: Rows, start: int, count: int) -> np.ndarray | None:
         return None
     next_line = np.repeat(lines.starts + lines.lengths, lines.lengths)
     for has_colours in (False, True):
-        found, position = [], start
+        found: list[int] = []
+        position = start
         while len(found) < count and position < len(values) and 0 <= values[position] < len(values) - position:
             found.append(position)
             last = position + int(values[position])

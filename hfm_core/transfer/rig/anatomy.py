@@ -142,7 +142,7 @@ def bent_like_source(target: Figure, joints: Joints, placed: np.ndarray, size: f
         step = max(offset @ unit(bend), least) * unit(bend) - offset
         room = _BEND_ROOM * section.radius
         if lengths(step) <= 2 * room:  # a limb that is farther off really is bent another way
-            placed[joint] += step * min(1, room / max(lengths(step), np.finfo(float).tiny))
+            placed[joint] += step * min(1, room / np.maximum(lengths(step), np.finfo(float).tiny))
     return placed
 
 

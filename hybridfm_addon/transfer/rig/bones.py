@@ -98,7 +98,7 @@ def shape_bones(
         for bone, (head, tail) in zip(bones, ends, strict=True):
             if disconnect and bone.use_connect:
                 joint = ends[names.index(bone.parent.name), 1]
-                bone.use_connect = bool(np.allclose(head, joint, atol=1e-4 * np.linalg.norm(tail - head)))
+                bone.use_connect = bool(np.allclose(head, joint, atol=1e-4 * float(np.linalg.norm(tail - head))))
         for end, column in (("tail", 1), ("head", 0)):  # where a connected pair disagrees, the child's head holds
             for bone, point in zip(bones, ends[:, column], strict=True):
                 setattr(bone, end, point)

@@ -1,0 +1,94 @@
+"""Lids and lips that meet in the source's key meet in the target's, and lids pass in front of the eyeball.
+
+Offsets alone cannot do that: an eye that is twice as high needs twice the blink. Lengths are in units of the
+opening's width, and all rows are those of the face's `Patches`.
+"""
+
+import numpy as np
+
+from ...registration.arap import Deformer
+from ...registration.faces.features import MOUTH, Face
+from ...registration.faces.rims import PINNED, Curve, distance_from, lining_of
+from ...surface.closest import Surface
+from ...surface.mesh import Mesh, submesh
+from ..dense import dot, lengths
+from .parts import Part
+
+_REACH = 0.6  # from the rim: the skin that shares a correction
+_FADE = 0.25  # the length over which a correction fades on it
+_CLOSED = 0.004  # a gap of the source's under this says nothing about closing
+_NEARLY = 0.75, 0.9  # shares of a gap: a key that closes the second meant all, since lids meet behind their rims
+_OVERLAP = 1.04  # of a gap that is closed, so that no slit is left between two rims with unlike vertices
+_CLEARANCE = 0.02  # in front of the eyeball, which the chord between two vertices of a lid needs
+_PUSHES = 3  # each lifts what the last left inside
+
+
+class Contact:
+    """For one eye or the mouth of the target. `images` and `frames` are the map's, at each vertex."""
+
+    def __init__(self, face: Face, number: int, images: np.ndarray, frames: np.ndarray, parts: list[Part]) -> None:
+        whole, rim = face.skin.mesh, face.rim(number)
+        self._width, self._forward, self._rest = rim.opening.width, rim.axes[2], whole.vertices
+        self._curve = Curve.of(rim, whole.vertices)
+        self._frames = frames[self._curve.vertices]
+        self._theirs, self._ours = self._gaps(images), self._gaps(whole.vertices)
+        self._scale = np.cbrt(np.abs(np.linalg.det(self._frames))).mean()
+
+        lining, distance = lining_of(whole, rim), distance_from(whole, rim.opening.rim) / self._width
+        mesh, self._rows = submesh(whole, ((distance < _REACH) | lining)[whole.faces].any(axis=1))
+        self._deformer = Deformer(Mesh(mesh.vertices / self._width, mesh.faces))
+        self._rim, self._lining = np.searchsorted(self._rows, self._curve.vertices), lining[self._rows]
+        self._weights = self._deformer.mass * ~self._lining
+        self._weights[(distance[self._rows] >= _REACH) & ~self._lining] = PINNED
+        pinned = self._weights.copy()
+        pinned[self._rim] = PINNED
+        self._spread = self._deformer.solver(pinned, _FADE)
+        own = [part.vertices for part in parts if number != MOUTH and part.role == number]
+        self._eyeball = whole.faces[np.isin(whole.faces[:, 0], np.concatenate(own))] if own else None
+
+    def keep(self, pulled: np.ndarray, offsets: np.ndarray) -> None:
+        """Correct the target's (n, 3) offsets in place, given the source's at their images."""
+        rim, change = self._curve.vertices, self._gaps(pulled)
+        floor = (_CLOSED * self._width / self._scale) ** 2
+        closing = (-dot(change, self._theirs) / (dot(self._theirs, self._theirs) + floor)).clip(0, 1)
+        if not closing.any():
+            return
+        # The corners, whose gap is tiny, close as far as the opening does as a whole.
+        whole = np.average(closing, weights=lengths(self._theirs) + 1e-300)
+        shut = np.interp(whole, _NEARLY, (0, 1))
+        closing += shut * (_OVERLAP - closing)
+        left = np.einsum("kij,kj->ki", self._frames, change + closing[:, None] * self._theirs) * (1 - shut)
+        wanted = left - closing[:, None] * self._ours - self._gaps(offsets)
+        # Each side makes up for it as far as it moves: an upper lid for nearly all.
+        motion = lengths(pulled[rim]) + 1e-300
+        share = motion / (motion + lengths(self._curve.at(pulled, 2 - self._curve.parameter)) + 1e-300)
+        goals = np.zeros((len(self._rows), 3))
+        goals[self._rim] = PINNED * (share * np.minimum(closing / _NEARLY[0] * 4, 1))[:, None] * wanted
+        offsets[self._rows] += self._spread(goals, None)
+        if self._eyeball is not None:
+            self._lift(offsets)
+
+    def _gaps(self, values: np.ndarray) -> np.ndarray:
+        """(k, 3) from the other side of the opening to each vertex of its rim."""
+        return values[self._curve.vertices] - self._curve.at(values, 2 - self._curve.parameter)
+
+    def _lift(self, offsets: np.ndarray) -> None:
+        """Bring forward the skin that the key has moved into the eyeball."""
+        assert self._eyeball is not None
+        rest, step = self._rest[self._rows], offsets[self._rows]
+        before = self._heights(Surface(Mesh(self._rest, self._eyeball)), rest)
+        eyeball = Surface(Mesh(self._rest + offsets, self._eyeball))
+        travelled = (lengths(step) / (5 * _CLEARANCE * self._width)).clip(0, 1)
+        least = np.minimum(before, _CLEARANCE) * (1 - travelled) + _CLEARANCE * travelled
+        for _ in range(_PUSHES):
+            lack = (least - self._heights(eyeball, rest + offsets[self._rows])) * ~self._lining * (travelled > 0.1)
+            if lack.max() < _CLEARANCE / 10:
+                return
+            weights = np.where(lack > 0, PINNED, self._weights)
+            push = self._deformer.solver(weights, _FADE)((weights * lack.clip(0))[:, None], None)
+            offsets[self._rows] += push * self._width * self._forward
+
+    def _heights(self, eyeball: Surface, points: np.ndarray) -> np.ndarray:
+        """(k,) how far each point is in front of the eyeball, and 1 beside it."""
+        rays = np.tile(-self._forward, (len(points), 1))
+        return np.minimum(eyeball.first_hits(points - self._width * rays, rays)[1] / self._width - 1, 1)
