@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .matching import match
     from .paper.zoomout import zoomout
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Correspondence", "InputError", "__version__", "hybrid_basis", "load_map", "match", "read_mesh", "zoomout"]
 
 _HOMES = {

@@ -12,6 +12,7 @@ from .io.storage import FilePath, read_arrays, write_arrays
 from .surface.mesh import Mesh
 
 DOUBTFUL = 0.3  # the confidence under which a vertex is likely wrong, or has no counterpart
+UNFAMILIAR = "The built-in model does not know this kind of shape. An image model can give a second opinion."
 _KIND, _VERSION = "map", 2
 _SIDES = ("source", "target")
 _LARGEST = float(np.finfo(np.float32).max)

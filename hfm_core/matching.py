@@ -29,11 +29,12 @@ from .surface.input_mesh import InputMesh
 from .surface.landmarks import checked_landmarks
 from .surface.mesh import Mesh
 from .surface.rigid import Similarity, fitted_similarity
+from .vision.model_files import located
 
 _SIZE_FACES = 5000  # faces from which a mesh's middle and size are estimated
 _SIZE_QUANTILE = 0.9  # of their distances from the middle, so that a stray crumb does not set the size
 _COPY_TOLERANCE = 1e-4  # of the root of the area: the rounding of a mesh that was moved and saved
-_USED_BY = {"non_isometric": "ulrssm", "placement": "auto", "guess": "auto"}  # the method that heeds each option
+_USED_BY = {"non_isometric": "ulrssm", "placement": "auto", "guess": "auto", "image_model": "auto"}  # who heeds each
 
 
 def match(
@@ -52,6 +53,7 @@ def match(
     non_isometric: bool | None = None,
     placement: str = "auto",
     guess: int = 0,
+    image_model: str | PathLike[str] | None = None,
 ) -> Correspondence:
     """A point on the source for every vertex of the target. Each mesh is (n, 3) vertices and (m, 3) faces.
 
@@ -68,6 +70,8 @@ def match(
     placement: what it means where the meshes stand: "in-place" (they occupy the same space), "same-facing", "any"
         (nothing), or "auto" to find out.
     guess: 0 is the best map; 1, 2, ... are the next best that really differ from it.
+    image_model: a second opinion on unfamiliar shapes: its name on Hugging Face, such as "facebook/dinov2-small",
+        which is downloaded once, or its folder.
     """
     _check_options(method, placement, weights, progress, {"adapt": adapt, "guess": guess})
     _check_switches({"polish": polish, "non_isometric": non_isometric})
@@ -89,6 +93,7 @@ def match(
         non_isometric=non_isometric,
         placement=placement,
         guess=int(guess),
+        image_model=None if image_model is None else located(image_model, lambda done, stage: report(done / 10, stage)),
         device=device,
         progress=lambda done, stage: report(0.1 + 0.85 * done, stage),
     )

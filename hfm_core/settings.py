@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -32,6 +33,7 @@ class Settings:
     non_isometric: bool | None = None  # None: as the weight file was trained
     placement: str = "auto"  # one of PLACEMENTS
     guess: int = 0
+    image_model: Path | None = None  # its folder
     device: str = "auto"
     progress: Progress = silent  # 0 to 1 over the method's own work
     warnings: list[str] = field(default_factory=list)  # the method appends its sentences for the user

@@ -3,10 +3,22 @@
 The names in `__all__` and the operators under `bpy.ops.hybridfm` are the public interface.
 """
 
-# `ui` loads the subpackage `transfer`. That must come first, so that the function of that name is what remains.
-from .ui import register, unregister
+import hfm_core
 
-# isort: split
-from .api import match, refit, store_map, stored_map, transfer, wrap
+from .edition import VERSION
 
 __all__ = ["match", "refit", "register", "store_map", "stored_map", "transfer", "unregister", "wrap"]
+
+if hfm_core.__version__ == VERSION:
+    # `ui` loads the subpackage `transfer`. That must come first, so that the function of that name is what remains.
+    from .ui import register, unregister
+
+    # isort: split
+    from .api import match, refit, store_map, stored_map, transfer, wrap
+else:
+    from .restart import MESSAGE, register, unregister
+
+    def __getattr__(name: str) -> None:
+        if name in __all__:
+            raise hfm_core.InputError(MESSAGE)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

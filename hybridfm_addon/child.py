@@ -22,14 +22,16 @@ _BOOTSTRAP = """
 import importlib.util, json, sys
 if sys.version_info < (3, 11):
     sys.exit("HybridFM needs Python 3.11 or later")
-core, before, after = json.loads(sys.argv[1])
+core, version, before, after = json.loads(sys.argv[1])
 sys.path[:] = [folder for folder in before + sys.path + after if folder]
 spec = importlib.util.spec_from_file_location("hfm_core", core)
 sys.modules["hfm_core"] = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(sys.modules["hfm_core"])
+if sys.modules["hfm_core"].__version__ != version:
+    sys.exit("HybridFM was updated: restart Blender")
 importlib.import_module("hfm_core.worker.serve").main()
 """
-_STARTING = "Starting"
+STARTING = "Starting"
 _OUT_OF_MEMORY = "Close other programs, or use lighter meshes or a lower resolution, and try again."
 
 
@@ -47,15 +49,15 @@ class _Child:
             command, before, after = [python, "-E"], [], [os.path.dirname(os.path.dirname(core))]
         else:
             command, before, after = [sys.executable, "-I"], [os.fspath(folder) for folder in sys.path], []
-        cache = cache_folder()
+        folders = {"HFM_CACHE": cache_folder(), "HFM_MODELS": models_folder()}
         try:
             self.process = subprocess.Popen(
-                [*command, "-c", _BOOTSTRAP, json.dumps([core, before, after])],
+                [*command, "-c", _BOOTSTRAP, json.dumps([core, hfm_core.__version__, before, after])],
                 bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=self.log,
-                env={**os.environ, "HFM_CACHE": cache} if cache else None,
+                env=os.environ | {name: folder for name, folder in folders.items() if folder},
                 creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
             )
         except OSError as error:
@@ -102,7 +104,7 @@ class Job:
     """One of `hfm_core.worker.serve.TASKS`, under way. Call `poll` from a timer, or just `wait`."""
 
     def __init__(self, task: str, **arguments: Any) -> None:
-        self.fraction, self.stage = 0.0, _STARTING
+        self.fraction, self.stage = 0.0, STARTING
         self._result: Any = None
         self._error: Exception | None = None
         self._child: _Child | None = None
@@ -121,7 +123,7 @@ class Job:
         try:
             while self._child:
                 self._receive(self._child)
-                if progress and self._child and self.stage != _STARTING:
+                if progress and self._child and self.stage != STARTING:
                     progress(self.fraction, self.stage)
         finally:
             self.cancel()
@@ -179,12 +181,8 @@ class Job:
             self._error = None
             return self._send(_Child(child.python))
         cure = "Check the Python in HybridFM's preferences." if child.python else _OUT_OF_MEMORY
+        cure = "" if words.endswith("restart Blender") else cure
         self._error = ChildError(f"HybridFM's process stopped ({words or 'ended, or out of memory'}). {cure}")
-
-
-def call(task: str, **arguments: Any) -> Any:
-    """Run a task and wait for its result."""
-    return Job(task, **arguments).wait()
 
 
 @atexit.register
@@ -201,9 +199,17 @@ def process_ids() -> list[int]:
 
 def cache_folder() -> str | None:
     """Where an installed extension's child keeps its cache. None in a checkout, where the core's default holds."""
-    if not (__package__ or "").startswith("bl_ext."):
-        return None
-    return str(bpy.utils.extension_path_user(__package__, path="cache"))
+    return _user_folder("cache")
+
+
+def models_folder() -> str | None:
+    """Likewise for the image model."""
+    return _user_folder("models")
+
+
+def _user_folder(name: str) -> str | None:
+    installed = (__package__ or "").startswith("bl_ext.")
+    return str(bpy.utils.extension_path_user(__package__, path=name)) if installed else None
 
 
 def chosen_python() -> str:

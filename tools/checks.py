@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from . import ROOT, BuildError
-from .environments import BLENDER_5, MAIN, NUMPY_2, Environment, check_running_python, prepare
+from .environments import MAIN, NEWEST, Environment, check_running_python, prepare
 
 _LANE_SECONDS = 1800  # a lane that hangs must fail rather than hold the run for ever
 
@@ -16,14 +16,16 @@ class Lane(NamedTuple):
     name: str
     environment: Environment
     command: str
+    everyday: bool = True  # False for those that only `--all` runs
 
 
 # The longest come first, and neighbours install different environments, so that no core waits.
 LANES = (
-    Lane("core", MAIN, "pytest tests --ignore=tests/addon --ignore=tests/project"),
-    Lane("core on Python 3.13 and NumPy 2", NUMPY_2, "pytest tests/core"),
-    Lane("add-on on Blender 5.0", BLENDER_5, "pytest tests/addon"),
+    Lane("core", MAIN, "pytest tests/core"),
+    Lane("core on Python 3.13 and NumPy 2", NEWEST, "pytest tests/core", everyday=False),
+    Lane("core on Windows, under Wine", MAIN, "pytest tests/windows", everyday=False),
     Lane("add-on on Blender 4.5", MAIN, "pytest tests/addon"),
+    Lane("add-on and zip on Blender 5.3", NEWEST, "pytest tests/addon tests/project/test_zips.py", everyday=False),
     Lane("zip, install, demo and window", MAIN, "pytest tests/project"),
     Lane("types", MAIN, "mypy"),
     Lane("import rules", MAIN, "lint-imports"),
@@ -35,7 +37,7 @@ LANES = (
 def run(everything: bool) -> int:
     """0 if every lane passes."""
     check_running_python()
-    lanes = [lane for lane in LANES if everything or lane.environment == MAIN]
+    lanes = [lane for lane in LANES if everything or lane.everyday]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         passed = list(pool.map(_run_lane, lanes))
     for lane, good in zip(lanes, passed, strict=True):

@@ -21,6 +21,9 @@ def main() -> None:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python build.py", description="With no command, build the extension's zips.")
     parser.add_argument("--platform", action="append", choices=wheels.PLATFORMS, help="build only this zip")
+    parser.add_argument(
+        "--self-contained", action="store_true", help="for Blender's extensions platform: no outside Python"
+    )
     parser.set_defaults(run=_zips)
     commands = parser.add_subparsers(title="commands")
 
@@ -29,7 +32,7 @@ def _parser() -> argparse.ArgumentParser:
     demo.set_defaults(run=lambda arguments: _in_blender("tools.demo", arguments.output.resolve()))
 
     test = commands.add_parser("test", help="run the linters and the tests")
-    test.add_argument("--all", action="store_true", help="also test on Python 3.13 with NumPy 2, and on Blender 5.0")
+    test.add_argument("--all", action="store_true", help="also test on Blender 5.3 with Python 3.13, and under Wine")
     test.set_defaults(run=lambda arguments: checks.run(arguments.all))
 
     pictures = commands.add_parser("screenshots", help="remake the manual's screenshots in a real window")
@@ -41,7 +44,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _zips(arguments: argparse.Namespace) -> None:
-    for path in extension.build(arguments.platform or wheels.PLATFORMS, ROOT / "dist"):
+    for path in extension.build(arguments.platform or wheels.PLATFORMS, ROOT / "dist", arguments.self_contained):
         print(f"{path.relative_to(ROOT)}  {path.stat().st_size / 1e6:.0f} MB")
 
 

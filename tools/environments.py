@@ -21,9 +21,8 @@ class Environment(NamedTuple):
 
 
 DEMO = Environment(".venv", "3.11", "bpy", ("bpy==4.5.18",))
-MAIN = DEMO._replace(extras="bpy,torch,dask,plots,dev")
-NUMPY_2 = Environment(".venv-py313", "3.13", "dask,gltf,plots,test", ("numpy==2.3.*",))
-BLENDER_5 = Environment(".venv-bpy5", "3.11", "bpy,test", ("bpy==5.0.1",))
+MAIN = DEMO._replace(extras="bpy,torch,dask,plots,dev", pins=(*DEMO.pins, "torch==2.13.0"))
+NEWEST = Environment(".venv-py313", "3.13", "bpy,dask,plots,test", ("bpy==5.3.1",))  # with NumPy 2
 
 _installing: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
 

@@ -16,11 +16,11 @@ from .environments import run
 ADDON = ROOT / "hybridfm_addon"
 
 
-def build(platforms: Iterable[str], folder: Path) -> list[Path]:
+def build(platforms: Iterable[str], folder: Path, self_contained: bool = False) -> list[Path]:
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
         core = _core_wheel(Path(scratch))
-        return [_write_zip(platform, [core, *wheels.fetch(platform)], folder) for platform in platforms]
+        return [_write_zip(platform, [core, *wheels.fetch(platform)], folder, self_contained) for platform in platforms]
 
 
 def _core_wheel(folder: Path) -> Path:
@@ -32,19 +32,21 @@ def _core_wheel(folder: Path) -> Path:
     return next(folder.glob("*.whl"))
 
 
-def _write_zip(platform: str, bundled: list[Path], folder: Path) -> Path:
+def _write_zip(platform: str, bundled: list[Path], folder: Path, self_contained: bool) -> Path:
     template = (ROOT / "blender_manifest.toml").read_text("utf-8")
     about = tomllib.loads(template)
     listing = json.dumps([f"./wheels/{wheel.name}" for wheel in bundled], indent=4)
     manifest = re.sub(r"(?m)^platforms = .*$", f'platforms = ["{platform}"]\nwheels = {listing}', template)
-    path = folder / f"{about['id']}-{about['version']}-{platform}.zip"
+    path = folder / f"{about['id']}-{about['version']}-{platform}{'-self-contained' * self_contained}.zip"
     partial = path.with_suffix(".partial")
     try:
         with zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
             archive.writestr("blender_manifest.toml", re.sub(r"(?m)^#.*\n", "", manifest))
             archive.write(ROOT / "LICENSE", "LICENSE")
             for source in sorted(ADDON.rglob("*.py")):
-                archive.write(source, source.relative_to(ADDON))
+                code = source.read_text("utf-8")
+                code = code.replace("\nOUTSIDE_PYTHON = True", f"\nOUTSIDE_PYTHON = {not self_contained}")
+                archive.writestr(source.relative_to(ADDON).as_posix(), code)
             for wheel in bundled:
                 archive.write(wheel, f"wheels/{wheel.name}", zipfile.ZIP_STORED)
         return partial.replace(path)

@@ -19,7 +19,7 @@ _TAGS = {
     "macos-arm64": ["macosx_12_0_arm64"],
 }
 PLATFORMS = tuple(_TAGS)
-_BLENDERS_NUMPY = {"3.11": "numpy==1.26.*", "3.13": "numpy==2.3.*"}
+BLENDERS_NUMPY = {"3.11": "numpy==1.26.*", "3.13": "numpy==2.3.*"}
 _ONLY_ON = {"windows-x64": ["colorama"]}  # tqdm's; pip reads such conditions for the machine that it runs on
 
 
@@ -33,7 +33,7 @@ def fetch(platform: str, lock: Path = LOCK, cache: Path = CACHE) -> list[Path]:
             with tempfile.TemporaryDirectory() as folder:
                 listing = Path(folder, "requirements.txt")
                 listing.write_text("".join(f"{_pin(name)} --hash=sha256:{missing[name]}\n" for name in missing))
-                _download(platform, python, cache, ["--no-deps", "--require-hashes", "--requirement", str(listing)])
+                download(platform, python, cache, ["--no-deps", "--require-hashes", "--requirement", str(listing)])
         files |= {cache / name: digest for name, digest in hashes.items()}
     for path, digest in files.items():
         if _sha256(path) != digest:
@@ -46,16 +46,16 @@ def write_lock() -> None:
     lines = ["# The wheels in each platform's zip, and their SHA-256. Written by `python build.py lock`."]
     pins: list[str] = []  # the first answer binds the others, so that every user runs the same versions
     for platform in PLATFORMS:
-        for python, numpy in _BLENDERS_NUMPY.items():
+        for python, numpy in BLENDERS_NUMPY.items():
             with tempfile.TemporaryDirectory() as folder:
-                _download(platform, python, Path(folder), [*requirements, *pins, numpy, *_ONLY_ON.get(platform, [])])
+                download(platform, python, Path(folder), [*requirements, *pins, numpy, *_ONLY_ON.get(platform, [])])
                 found = [path for path in sorted(Path(folder).iterdir()) if not path.name.startswith("numpy-")]
                 lines += ["", f'[{platform}."{python}"]', *(f'"{path.name}" = "{_sha256(path)}"' for path in found)]
                 pins = pins or [_pin(path.name) for path in found]
     LOCK.write_text("\n".join([*lines, ""]), "utf-8")
 
 
-def _download(platform: str, python: str, folder: Path, requirements: list[str]) -> None:
+def download(platform: str, python: str, folder: Path, requirements: list[str]) -> None:
     fit = ["--only-binary=:all:", f"--python-version={python}", *(f"--platform={tag}" for tag in _TAGS[platform])]
     run([sys.executable, "-m", "pip", "download", *fit, "--dest", folder, *requirements], "Fetching wheels")
 

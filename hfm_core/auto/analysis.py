@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +20,16 @@ from ..surface.hierarchy import MeshHierarchy
 from ..surface.mesh import Mesh, vertex_normals
 from ..surface.remesh import decimated, relaxed
 from ..surface.symmetry import SymmetryPlane, symmetry_planes
+from ..vision.appearance import Appearance, appearance
+from .alignment import yaw
 
 BASIS = (64, 24)  # Laplace and elastic functions; the network needs the first anyway
 
 _COARSE_VERTICES = 600  # the fewest that keep limbs round and the network as good; a tenth of a proxy's search time
 _COARSE_PULL = 0.9  # of the way back to the proxy, so that a thin part keeps some thickness
 _NORMAL_WEIGHT = 0.012  # of the root of the area: keeps a vertex on its own side of a thin part
+_ROUGHLY_SYMMETRIC = 0.5  # a plane's score: a walk or a turned head leaves the trunk's plane about this much
+_UPRIGHT = np.sin(np.radians(15))  # the most that the normal of an upright shape's plane rises
 
 
 class CoarseProxy(NamedTuple):
@@ -46,6 +51,7 @@ class ShapeAnalysis:
     rotation_hint: np.ndarray | None = None  # a rotation that roughly stands it up, if one is known
     rotation: np.ndarray | None = None  # the rotation to show it to the network in, in place of a search
     family: str = ""  # what it is taken for, whatever the network predicts
+    image_model: Path | None = None  # its folder
 
     @cached_property
     def laplace(self) -> LaplaceBasis:
@@ -89,6 +95,20 @@ class ShapeAnalysis:
     def planes(self) -> list[SymmetryPlane]:
         """The proxy's best planes of symmetry, however poor; the best first."""
         return symmetry_planes(self.hierarchy.proxy, least=0)
+
+    @cached_property
+    def upright(self) -> np.ndarray | None:
+        """The turn about +Z that takes the shape's upright plane of symmetry to x = 0, if it has one."""
+        for plane in self.planes:
+            if plane.score > _ROUGHLY_SYMMETRIC and abs(plane.normal[2]) < _UPRIGHT:
+                return yaw(-np.degrees(np.arctan2(plane.normal[1], plane.normal[0])))
+        return None
+
+    @cached_property
+    def appearance(self) -> Appearance:
+        assert self.image_model is not None
+        frame = np.eye(3) if self.upright is None else self.upright
+        return appearance(self.hierarchy.fine, self.hierarchy.proxy, frame, self.image_model, self.device)
 
     def turned(self, rotation: np.ndarray) -> "ShapeAnalysis":
         """The analysis with the mesh shown to the network in this frame."""

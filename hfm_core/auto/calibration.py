@@ -14,6 +14,8 @@ GUESS_WEIGHTS = {
     "turn": 2.0,
     "dissent": 4.0,
     "unguided": 1.0,
+    "views": 100.0,
+    "looks": 20.0,
 }
 
 # The log odds that a vertex of a right guess is within TOLERANCE of the truth, for each unit of a term.

@@ -17,6 +17,7 @@ from .analysis import ShapeAnalysis
 from .calibration import GUESS_WEIGHTS
 from .candidates import as_descriptors
 from .evidence import Evidence, evidence
+from .second_opinion import SecondOpinion
 from .starts import Start, all_starts, guide_of, likely_starts
 
 DISTINCT = 0.1  # a length: the mean distance between two maps that differ by a turn or by swapped limbs
@@ -50,18 +51,18 @@ def ranked_guesses(
     The second of the `targets`, if there is one, is the first's mirror image.
     """
     as_placed, first = placement != "any", []
-    if len(targets) == 1 and _trust(source, targets[0]) > _SURE_NETWORK:
+    if len(targets) == 1 and are_familiar(source, targets[0]):
         starts = likely_starts(source, targets[0], as_placed)
         found = _distinct(source, tried(source, targets[0], starts, placement, landmarks))
         sure = found[0].start is starts[0] and found[0].probability > _SURE_GUESS
         first = found[:1] if sure and np.median(_misses(source, found[0], landmarks) or 0) < DISTINCT else []
         if first and not wanted:
             return found
-    guesses = [
-        guess._replace(cost=guess.cost + _MIRROR_COST * mirrored)
-        for mirrored, target in enumerate(targets)
-        for guess in tried(source, target, all_starts(source, target, as_placed, landmarks), placement, landmarks)
-    ]
+    guesses = []
+    for mirrored, target in enumerate(targets):
+        opinion = SecondOpinion(source, target) if source.image_model else None
+        found = tried(source, target, all_starts(source, target, as_placed, landmarks), placement, landmarks, opinion)
+        guesses += [guess._replace(cost=guess.cost + _MIRROR_COST * mirrored) for guess in found]
     found = _distinct(source, guesses, first)
     if wanted >= len(found):
         raise InputError(
@@ -72,7 +73,12 @@ def ranked_guesses(
 
 
 def tried(
-    source: ShapeAnalysis, target: ShapeAnalysis, starts: list[Start], placement: str, landmarks: np.ndarray
+    source: ShapeAnalysis,
+    target: ShapeAnalysis,
+    starts: list[Start],
+    placement: str,
+    landmarks: np.ndarray,
+    opinion: SecondOpinion | None = None,
 ) -> list[Guess]:
     """The guess that each start leads to. The first start is the network's own."""
     results, guesses = [_registered(source, target, start) for start in starts], []
@@ -85,6 +91,7 @@ def tried(
         terms["turn"] = (placement != "any") * (1 - np.exp(-((about_up / _PLACED_DEGREES) ** 2) - 2 * terms["tilt"]))
         terms["dissent"] = _trust(source, target) * min(_distance(positions, results[0][0]) / (2 * DISTINCT), 1)
         terms["unguided"] = float(not start.by_network)
+        terms |= opinion.terms(positions, rotation) if opinion else {}
         guess = Guess(start, target, positions, terms, sum(GUESS_WEIGHTS[name] * terms[name] for name in terms))
         misses = np.log1p(np.square(np.array(_misses(source, guess, landmarks)) / _LANDMARK_MISS))
         cost = _LANDMARK_COST * misses.sum() * min(1, _MOST_LANDMARKS / max(len(misses), 1))
@@ -144,6 +151,10 @@ def _distinct(source: ShapeAnalysis, guesses: list[Guess], first: list[Guess] | 
             kept.append(guess)
     chances = softmax([-guess.cost for guess in kept])
     return [guess._replace(probability=float(chance)) for guess, chance in zip(kept, chances, strict=True)]
+
+
+def are_familiar(source: ShapeAnalysis, target: ShapeAnalysis) -> bool:
+    return _trust(source, target) > _SURE_NETWORK
 
 
 def _trust(source: ShapeAnalysis, target: ShapeAnalysis) -> float:

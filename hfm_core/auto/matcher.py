@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..correspondence import UNFAMILIAR
 from ..fmap.neighbours import nearest
 from ..network.devices import Device, run_on, to_numpy
 from ..network.features import chosen_weights, pair_features, prepare_pair, unit_rows
@@ -18,8 +19,12 @@ from .candidates import Registration, RegistrationProblem, candidates
 from .close_ups import counterpart, with_close_ups
 from .confidence import confidence, doubt_warnings, family_warnings
 from .families import mirror_images, reconciled
-from .guesses import DISTINCT, Guess, ranked_guesses, runner_up_warnings
+from .guesses import DISTINCT, Guess, are_familiar, ranked_guesses, runner_up_warnings
+from .second_opinion import SecondOpinion
 from .starts import guide_of
+
+_KNOWN = 0.7  # the familiarity of an ordinary member of a family; under it, a doubt may be the network's ignorance
+_LOOKS_WEIGHT = 1.0  # of the image model's unit features, against the two unit views of the network
 
 
 def run(source: MeshHierarchy, target: MeshHierarchy, settings: Settings, polish: bool) -> FineMap:
@@ -27,9 +32,15 @@ def run(source: MeshHierarchy, target: MeshHierarchy, settings: Settings, polish
 
     def work(device: Device) -> FineMap:
         weights, split = chosen_weights(settings), settings.basis or BASIS
-        one, two = (ShapeAnalysis(each, weights, device, split) for each in (source, target))
+        one, two = (
+            ShapeAnalysis(each, weights, device, split, image_model=settings.image_model) for each in (source, target)
+        )
         settings.progress(0.0, "Recognising the shapes")
+        earlier = len(settings.warnings)
         found = _match_lone_part(one, two, settings, polish) or match_shapes(one, two, settings, polish)
+        known = min(one.prediction.familiarity, two.prediction.familiarity) > _KNOWN
+        if len(settings.warnings) > earlier and not known and not settings.image_model:
+            settings.warnings.append(UNFAMILIAR)
         human = any(each.prediction.family in ("person", "head") for each in (one, two))
         return found._replace(may_have_faces=polish and human)
 
@@ -86,8 +97,15 @@ def match_shapes(source: ShapeAnalysis, target: ShapeAnalysis, settings: Setting
 
 def problem_of(guess: Guess, source: ShapeAnalysis, landmarks: np.ndarray, settings: Settings) -> RegistrationProblem:
     """The target's proxy, to be laid on the source's, with the network's features of both as they face in the guess."""
+    unsure = source.image_model and not are_familiar(source, guess.target)
+    opinion = SecondOpinion(source, guess.target) if unsure else None
     source, target = source.turned(guess.start.source_frame), guess.target.turned(guess.start.target_frame)
-    return RegistrationProblem(target, source, _features(source, target, settings)[::-1], landmarks[:, ::-1])
+    there, here = _features(source, target, settings)
+    if opinion:
+        there, here = (
+            np.c_[own, _LOOKS_WEIGHT * looks] for own, looks in zip((there, here), opinion.descriptors, strict=True)
+        )
+    return RegistrationProblem(target, source, (here, there), landmarks[:, ::-1])
 
 
 def registered(forward: RegistrationProblem, guess: Guess) -> Registration:

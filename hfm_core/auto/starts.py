@@ -13,12 +13,10 @@ from ..network.predictor import YAWS, alike
 from ..registration.icp import Schedule, map_descriptors
 from ..surface.mesh import unit
 from ..surface.rigid import fitted_similarity
-from .alignment import RigidAlignment, box_fitted, spectral_start, yaw
+from .alignment import RigidAlignment, box_fitted, spectral_start
 from .analysis import ShapeAnalysis
 
 _SURE_FRAME = 0.5  # the probability from which the network's front is taken before the scene's
-_ROUGHLY_SYMMETRIC = 0.5  # a plane's score: a walk or a turned head leaves the trunk's plane about this much
-_UPRIGHT = np.sin(np.radians(15))  # the most that the normal of an upright shape's plane rises
 _SAME_START = 1 + 2 * np.cos(np.radians(20))  # the trace of a turn that non-rigid ICP makes up for by itself
 _ALIGNMENT_WEIGHT = 0.1  # of the aligned positions as descriptors: a faint memory of the start
 _GROW = (6, 0), 8  # ZoomOut's first split and steps, for a map that is right only in its first functions
@@ -102,7 +100,7 @@ def _further_starts(
 ) -> Iterator[Start]:
     one, two = source.prediction, target.prediction
     unlike = one.family != two.family or not one.familiarity
-    rigid, upright = RigidAlignment(target.coarse.mesh, source.coarse.mesh), [_upright(source), _upright(target)]
+    rigid, upright = RigidAlignment(target.coarse.mesh, source.coarse.mesh), [source.upright, target.upright]
     # Artists' assets stand upright and are symmetric, which leaves a choice of front.
     base = rigid.best_yaw() if upright[0] is None or upright[1] is None else upright[0].T @ upright[1]
     rotations = [*(YAWS @ base), *[np.eye(3)] * as_placed]
@@ -126,14 +124,6 @@ def _further_starts(
         rotations.append(fitted_similarity(*marks).rotation)
     frame = one.rotation if upright[0] is None else upright[0]
     yield from (Start(frame, frame @ rotation, "alignment") for rotation in rotations)
-
-
-def _upright(shape: ShapeAnalysis) -> np.ndarray | None:
-    """The turn about +Z that takes the shape's upright plane of symmetry to x = 0, if it has one."""
-    for plane in shape.planes:
-        if plane.score > _ROUGHLY_SYMMETRIC and abs(plane.normal[2]) < _UPRIGHT:
-            return yaw(-np.degrees(np.arctan2(plane.normal[1], plane.normal[0])))
-    return None
 
 
 def _front(shape: ShapeAnalysis, upright: np.ndarray | None) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ..surface.compiled import robust_laplacian
 from ..surface.mesh import Mesh, face_areas, vertex_areas
 from ..surface.weld import paired_half_edges
 from .eigen import TOLERANCE, smallest_eigenpairs
@@ -48,8 +49,6 @@ def laplacian(mesh: Mesh) -> tuple[sparse.csr_matrix, np.ndarray]:
         entries = (products / (4 * areas[:, None, None])).ravel()
         stiffness, mass = sparse.csr_matrix((entries, (rows, columns)), shape=(count, count)), vertex_areas(mesh)
     else:
-        import robust_laplacian
-
         stiffness, lumped = robust_laplacian.mesh_laplacian(mesh.vertices, mesh.faces)
         stiffness, mass = stiffness.tocsr(), lumped.diagonal()
     return stiffness, np.maximum(mass, 1e-10 * mass.mean())

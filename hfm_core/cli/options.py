@@ -11,6 +11,7 @@ from ..io.storage import FilePath, check_writable
 from ..io.text import printable
 from ..settings import PLACEMENTS
 from ..surface.axes import UP_AXES
+from ..vision.model_files import DEFAULT
 
 FORMATS = "OBJ, PLY, STL, OFF, glTF, FBX, USD or .blend"
 _MOST_NAMED = 30
@@ -28,6 +29,11 @@ def add_match_options(parser: argparse.ArgumentParser) -> None:
         "means nothing (default: find out)",
     )
     group.add_argument("--guess", type=count, default=0, metavar="N", help="1, 2, ...: the next best maps")
+    group.add_argument(
+        "--image-model",
+        metavar="NAME",
+        help=f"a second opinion on unfamiliar shapes: {DEFAULT}, which is downloaded once, or its folder",
+    )
     group.add_argument("--weights", type=Path, metavar="FILE", help="a weight file instead of the built-in model")
     group.add_argument(
         "--basis", type=count, nargs=2, metavar=("LAPLACE", "ELASTIC"), help="how many functions of each kind"
@@ -48,7 +54,7 @@ def match_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments of `match` that `add_match_options` covers."""
     options = {name: getattr(args, name) for name in ("method", "weights", "adapt", "polish", "device")}
     # Only where given, so that a batch of an earlier release still knows its finished maps.
-    later = {"non_isometric": None, "placement": "auto", "guess": 0}
+    later = {"non_isometric": None, "placement": "auto", "guess": 0, "image_model": None}
     options |= {name: getattr(args, name) for name, default in later.items() if getattr(args, name) != default}
     return options | {"basis": args.basis and tuple(args.basis)}
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..correspondence import NamedMesh
 from ..surface.axes import up_rotation
-from ..surface.mesh import Mesh, area_vectors, half_edges, unit
+from ..surface.mesh import Mesh, area_vectors, half_edges, pair_keys, unit
 from ..surface.rigid import Similarity, fitted_similarity
 from .mesh_files.parsing import ranges
 
@@ -271,4 +271,4 @@ def _lengths(points: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 
 def _edge_keys(edges: np.ndarray, count: int) -> np.ndarray:
-    return edges.min(axis=1).astype(np.int64) * count + edges.max(axis=1)
+    return pair_keys(edges.min(axis=1), edges.max(axis=1), count)

@@ -2,13 +2,15 @@
 
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from importlib import metadata
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ..errors import InputError
+from ..surface.offload import offloading
 
 DEVICES = ("auto", "cpu", "cuda", "mps")
 _GET_TORCH = (
@@ -16,17 +18,25 @@ _GET_TORCH = (
     "Python that has torch in the add-on's preferences."
 )
 
+_OTHER_BUILD = " Install a build of torch for this card, or choose the device cpu."
+
 Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
 class Device:
     torch: str | None = None  # torch's name for it; None is NumPy on the CPU
+    offloads: bool = field(default=True, compare=False)
 
     def put(self, array: np.ndarray) -> Any:
         """A NumPy array on this device. Floats become float32, since MPS has no float64."""
         array = np.ascontiguousarray(array, np.float32 if array.dtype.kind == "f" else np.int64)
         return array if self.torch is None else require_torch("This device").tensor(array, device=self.torch)
+
+    def run(self, work: "Callable[[Device], Result]") -> Result:
+        """`work`, with the dense steps of registration on this device too, unless it is only there for autograd."""
+        with offloading(self.put if self.torch and self.offloads else None):
+            return work(self)
 
 
 def to_numpy(array: Any) -> np.ndarray:
@@ -60,25 +70,29 @@ def choose_device(name: str = "auto", torch_for: str | None = None) -> Device:
                 f"PyTorch finds no {name} device here. Use the device auto or cpu, or install a build of torch for "
                 "your graphics card."
             )
-    return Device(name if torch_for or name != "cpu" else None)
+    return Device(name if torch_for or name != "cpu" else None, offloads=name != "cpu")
 
 
 def run_on(name: str, work: Callable[[Device], Result], warnings: list[str], torch_for: str | None = None) -> Result:
-    """`work` on the chosen device, and again on the CPU, with a warning, if the GPU runs out of memory."""
+    """`work` on the chosen device; and again on the CPU, with a warning, if the GPU fails or runs out of memory.
+
+    Torch has no class for such failures, and their texts vary. A fault of our own is raised by the second run.
+    """
     device = choose_device(name, torch_for)
     if device.torch not in ("cuda", "mps"):
-        return work(device)
+        return device.run(work)
     try:
-        return work(device)
-    except RuntimeError as error:
-        # MPS and cuBLAS raise no class of their own for it.
-        text = f"{type(error).__name__} {error}".lower()
-        if not any(sign in text for sign in ("outofmemory", "out of memory", "alloc_failed")):
-            raise
+        return device.run(work)
+    except (RuntimeError, AssertionError, TypeError, OSError) as error:
+        reason = f"{type(error).__name__}: {error}".strip().splitlines()[0]
     # Only here, past the handler, are the failed attempt's arrays free.
-    getattr(require_torch("A GPU"), device.torch).empty_cache()
-    warnings.append(f"The GPU ({device.torch}) ran out of memory, so the work ran on the CPU instead.")
-    return work(choose_device("cpu", torch_for))
+    with suppress(RuntimeError):
+        getattr(require_torch("A GPU"), device.torch).empty_cache()
+    result = choose_device("cpu", torch_for).run(work)
+    full = any(sign in reason.lower() for sign in ("outofmemory", "out of memory", "alloc_failed"))
+    cause, cure = ("ran out of memory", "") if full else (f"cannot be used ({reason})", _OTHER_BUILD)
+    warnings.append(f"The GPU ({device.torch}) {cause}, so the work ran on the CPU instead.{cure}")
+    return result
 
 
 def describe() -> str:

@@ -4,14 +4,14 @@ Imports no compiled package but NumPy, so that Blender's own process can list th
 """
 
 import hashlib
-import http.client
-import urllib.request
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError
-from ..io.storage import FilePath, atomic_write
+from ..io.download import Checksum, fetch
+from ..io.storage import FilePath
+from ..settings import silent
 
 COMMIT = "0500bfaec7cf9cdc574aefe86013a32c1077fc06"
 BASE_URL = f"https://raw.githubusercontent.com/xieyizheng/hybridfmaps/{COMMIT}/checkpoints"
@@ -19,7 +19,6 @@ LICENCE_NOTE = (
     "These checkpoints are MIT-licensed, but were trained on data that is for research only, and they work well only "
     "on meshes like that data."
 )
-_TIMEOUT = 30  # seconds of silence from the server
 
 
 @dataclass(frozen=True)
@@ -88,24 +87,15 @@ def download(
     checksum is ever kept."""
     if name not in CHECKPOINTS:
         raise InputError(f"{name!r} is not a published checkpoint. Use one of {', '.join(CHECKPOINTS)}.")
-    if not base_url.startswith(("https://", "http://")):
-        raise InputError(f"{base_url!r} is not a web address. Give one that starts with https://.")
     checkpoint = CHECKPOINTS[name]
     path = Path(folder) / checkpoint.file_name
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        if path.is_file() and path.stat().st_size == checkpoint.size and identify(path.read_bytes()) == checkpoint:
-            return path
-    except OSError as error:
-        raise InputError(f"Cannot use the folder {folder}: {error.strerror}. Choose another folder.") from error
-    content = _fetch(f"{base_url.rstrip('/')}/{name}.pth", checkpoint, progress)
-    if identify(content) != checkpoint:
-        raise InputError(
-            f"The download of {name} does not have the published checksum, so it was not kept. Try again, or on "
-            "another network."
-        )
-    with atomic_write(path) as file:
-        file.write(content)
+    fetch(
+        f"{base_url.rstrip('/')}/{name}.pth",
+        path,
+        name,
+        Checksum(checkpoint.size, checkpoint.sha256),
+        progress or silent,
+    )
     return path
 
 
@@ -113,18 +103,3 @@ def identify(content: bytes) -> Checkpoint | None:
     """The published checkpoint that has these bytes, whatever its file is called."""
     digest = hashlib.sha256(content).hexdigest()
     return next((checkpoint for checkpoint in CHECKPOINTS.values() if checkpoint.sha256 == digest), None)
-
-
-def _fetch(url: str, checkpoint: Checkpoint, progress: Callable[[float, str], None] | None) -> bytes:
-    content = bytearray()
-    try:
-        with urllib.request.urlopen(url, timeout=_TIMEOUT) as response:
-            while len(content) <= checkpoint.size and (part := response.read(2**16)):
-                content += part
-                if progress:
-                    progress(min(len(content) / checkpoint.size, 1), "Downloading")
-    except (OSError, ValueError, http.client.HTTPException) as error:
-        raise InputError(
-            f"Could not download {checkpoint.name}: {error}. Check the connection, or fetch {url} by hand."
-        ) from error
-    return bytes(content)

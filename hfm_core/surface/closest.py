@@ -1,12 +1,11 @@
 """Closest points on a mesh, and rays against it."""
 
-import igl
 import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
+from .compiled import igl
 from .mesh import Mesh
-from .mesh import surface_samples as surface_samples
 
 _TRIES = 5  # faces with the nearest centres that are tried for a point: about those around one vertex
 _TREE_SLACK = 0.2  # share by which those centres may be farther than the nearest, for a faster search

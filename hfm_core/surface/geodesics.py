@@ -1,8 +1,8 @@
 """Distances along a surface, by the heat method (Crane et al. 2013)."""
 
 import numpy as np
-import potpourri3d
 
+from .compiled import potpourri3d
 from .mesh import Mesh, centre_and_size, half_edges, submesh
 from .remesh import split_long_edges
 from .weld import components, weld

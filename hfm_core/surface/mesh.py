@@ -53,11 +53,19 @@ def half_edges(faces: np.ndarray) -> np.ndarray:
     return np.stack([faces.ravel(), faces[:, [1, 2, 0]].ravel()], axis=1)
 
 
+def pair_keys(first: np.ndarray, second: np.ndarray, count: int) -> np.ndarray:
+    """One number for each pair of indices, the second under `count`; `np.divmod` undoes it.
+
+    It has 64 bits. NumPy 1 on Windows would take 32, which two vertex indices outgrow at 46,341 vertices.
+    """
+    return first.astype(np.int64) * count + second
+
+
 def edge_table(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The (e, 2) undirected edges, lower vertex first, and the (m, 3) edge of each half-edge."""
     start, end = half_edges(faces).T
     count = int(faces.max(initial=0)) + 1
-    keys, edge = np.unique(np.minimum(start, end) * count + np.maximum(start, end), return_inverse=True)
+    keys, edge = np.unique(pair_keys(np.minimum(start, end), np.maximum(start, end), count), return_inverse=True)
     return np.stack(np.divmod(keys, count), axis=1), edge.reshape(-1, 3)
 
 
@@ -71,7 +79,7 @@ def submesh(mesh: Mesh, keep: np.ndarray) -> tuple[Mesh, np.ndarray]:
     faces = mesh.faces[keep]
     used = np.zeros(len(mesh.vertices), bool)
     used[faces] = True
-    return Mesh(mesh.vertices[used], (np.cumsum(used) - 1)[faces]), np.flatnonzero(used)
+    return Mesh(mesh.vertices[used], (np.cumsum(used, dtype=np.int64) - 1)[faces]), np.flatnonzero(used)
 
 
 def centre_and_size(mesh: Mesh) -> tuple[np.ndarray, float]:

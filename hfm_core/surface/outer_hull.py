@@ -1,11 +1,11 @@
 """One closed hull around any heap of triangles."""
 
-import igl
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from .closest import Surface
+from .compiled import igl
 from .mesh import Mesh, face_areas, interpolate, surface_samples
 
 _LEVEL = 0.55  # cells. Above a half, so that no sheet slips between two grid points.

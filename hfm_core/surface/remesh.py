@@ -1,12 +1,12 @@
 """Changing a mesh's triangles while keeping its shape."""
 
-import igl
 import numpy as np
 from scipy import sparse
 
 from ..errors import InputError
 from .closest import Surface
-from .mesh import Mesh, edge_table, face_areas, half_edges, submesh, sum_rows, vertex_normals
+from .compiled import igl
+from .mesh import Mesh, edge_table, face_areas, half_edges, pair_keys, submesh, sum_rows, vertex_normals
 from .weld import Welded, components, paired_half_edges, weld
 
 _MOST_ADDED = 100_000  # faces: bounds the work on a mesh of long slivers
@@ -79,7 +79,7 @@ def manifold(mesh: Mesh) -> Mesh:
         vertices = np.empty((vertex.max() + 1, 3))
         vertices[vertex] = mesh.vertices[start]
         mesh = Mesh(vertices, vertex.reshape(-1, 3))
-        _, first = np.unique(half_edges(mesh.faces) @ [len(vertices), 1], return_index=True)
+        _, first = np.unique(pair_keys(mesh.faces, np.roll(mesh.faces, -1, axis=1), len(vertices)), return_index=True)
         sound = np.bincount(first // 3, minlength=len(mesh.faces)) == 3
         if sound.all() and 2 * len(one) + len(paired_half_edges(mesh.faces)[1]) == len(start):
             break

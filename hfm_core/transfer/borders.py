@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..surface.mesh import pair_keys
 from ..surface.scanlines import ranges
 from .charts import row_labels
 from .dense import leaders, lengths
@@ -26,7 +27,7 @@ def straightest(
     is the root of its area. The other polygons keep their (p,) `labels`.
     """
     place, following = row_labels(vertices)[polygons.vertex], polygons.following()
-    side = np.minimum(place, place[following]) * len(vertices) + np.maximum(place, place[following])
+    side = pair_keys(np.minimum(place, place[following]), np.maximum(place, place[following]), len(vertices))
     order = np.argsort(side, kind="stable")
     shared = np.flatnonzero(np.diff(side[order]) == 0)
     beyond = np.full(len(side), -1)

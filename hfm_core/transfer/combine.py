@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..surface.mesh import pair_keys
 from .records import Rows
 
 
@@ -20,7 +21,7 @@ def totals(rows: Rows, columns: np.ndarray, count: int) -> np.ndarray:
 
 def merged(rows: Rows, heir: np.ndarray) -> Rows:
     """With the weights of each column given to its (g,) heir."""
-    keys, entry = np.unique(rows.row.astype(np.int64) * len(heir) + heir[rows.column], return_inverse=True)
+    keys, entry = np.unique(pair_keys(rows.row, heir[rows.column], len(heir)), return_inverse=True)
     return Rows(keys // len(heir), keys % len(heir), np.bincount(entry, rows.value, len(keys)))
 
 

@@ -1,13 +1,13 @@
 """Where the source's UV seams, and the borders between its parts, run across the target's polygons."""
 
 from collections import defaultdict
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
 
 from ..surface.closest import Surface
-from ..surface.mesh import edge_table, half_edges
+from ..surface.mesh import edge_table, half_edges, pair_keys
 from ..surface.scanlines import ranges
 from ..surface.weld import components
 from .charts import Charts
@@ -31,7 +31,8 @@ def seam_cuts(mapping: SurfaceMap, source: Polygons, target: Polygons, layers: l
     sides = np.sort(welded.vertex[Charts(mapping.source, source, welded.vertex, np.hstack(layers)).seams], axis=1)
     edges, edge = edge_table(welded.mesh.faces)
     count, shared = len(welded.mesh.vertices), edges[np.bincount(edge.ravel()) > 1]
-    seams = np.stack(np.divmod(np.intersect1d(sides @ [count, 1], shared @ [count, 1]), count), axis=1)
+    both = np.intersect1d(*(pair_keys(ends[:, 0], ends[:, 1], count) for ends in (sides, shared)))
+    seams = np.stack(np.divmod(both, count), axis=1)
     net = _Net(mapping, target)
     if len(seams):
         _trace(inverse, seams, net)
@@ -137,7 +138,7 @@ class _Net:
             self._cuts.add((polygon, min(one, other), max(one, other)))
 
     def arrays(self) -> dict[str, np.ndarray]:
-        cuts = self._simplified()
+        cuts = self._uncrossed(self._simplified())
         index = {key: row for row, key in enumerate(sorted({key for cut in cuts for key in cut[1:]}))}
         along, triangle, barycentric, images = (np.array([self._points[key][i] for key in index]) for i in range(4))
         face, image = Surface(self.mapping.source).locate(images.reshape(-1, 3))
@@ -169,9 +170,36 @@ class _Net:
         cuts = ((polygon, one, other) for (polygon, one), others in links.items() for other in others if one < other)
         return sorted(cut for cut in cuts if not self._along_a_side(*cut))
 
+    def _uncrossed(self, cuts: list[tuple[int, Key, Key]]) -> list[tuple[int, Key, Key]]:
+        """Without those that cross an earlier one of their polygon, as they do where the map folds."""
+        kept: list[tuple[int, Key, Key]] = []
+        for _, group in groupby(cuts, key=lambda cut: cut[0]):
+            first = len(kept)
+            for cut in group:
+                if not any(self._cross(*cut[1:], *other[1:]) for other in kept[first:]):
+                    kept.append(cut)
+        return kept
+
+    def _cross(self, *keys: Key) -> bool:
+        """Whether the cut between the first two points crosses that between the last two."""
+        if len(set(keys)) < 4:
+            return False
+        a, b, c, d = self._places(keys)
+        sides = np.cross([b - a, b - a, d - c, d - c], [c - a, d - a, a - c, b - c])
+        return bool(sides[0] @ sides[1] < 0 and sides[2] @ sides[3] < 0)
+
+    def _places(self, keys: tuple[Key, ...]) -> np.ndarray:
+        """(k, 3) on the target."""
+        along, face, barycentric, _ = map(np.array, zip(*(self._points[key] for key in keys), strict=True))
+        ends = np.array(keys)[:, :2]
+        inside = ends[:, :1] < 0
+        start, end = self.mapping.target.vertices[np.where(inside, 0, ends).T]
+        return np.where(
+            inside, positions(self.mapping.target, face, barycentric), start + along[:, None] * (end - start)
+        )
+
     def _is_straight(self, middle: Key, one: Key, other: Key) -> bool:
-        _, face, barycentric, _ = map(np.array, zip(*(self._points[key] for key in (middle, one, other)), strict=True))
-        point, start, end = positions(self.mapping.target, face, barycentric)
+        point, start, end = self._places((middle, one, other))
         return bool(lengths(np.cross(point - start, end - start)) <= _SNAP * dot(end - start, end - start))
 
     def _along_a_side(self, polygon: int, one: Key, other: Key) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..surface.closest import Surface
-from ..surface.mesh import Mesh, area_vectors, centre_and_size, interpolate, unit, vertex_normals
+from ..surface.mesh import Mesh, area_vectors, centre_and_size, interpolate, pair_keys, unit, vertex_normals
 from ..surface.weld import Welded, weld
 from .records import SurfaceMap
 
@@ -113,8 +113,10 @@ class DenseMap(Surface):
         if len(rows):
             landed = self.mapping.nearest_vertex()[target.faces[rows]]
             both = np.sort(np.concatenate([source.faces, landed]), axis=1)
-            pair = np.unique(both[:, 0] * len(source.vertices) + both[:, 1], return_inverse=True)[1]
-            _, first, key = np.unique(pair * len(source.vertices) + both[:, 2], return_index=True, return_inverse=True)
+            pair = np.unique(pair_keys(both[:, 0], both[:, 1], len(source.vertices)), return_inverse=True)[1]
+            _, first, key = np.unique(
+                pair_keys(pair, both[:, 2], len(source.vertices)), return_index=True, return_inverse=True
+            )
             face = first[key[len(source.faces) :]]
             own = np.minimum(rows, len(source.faces) - 1)
             face = np.where(key[own] == key[len(source.faces) :], own, face)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..surface.mesh import pair_keys
 from .records import Polygons, SurfaceMap
 
 
@@ -49,5 +50,5 @@ def joined_corners(points: np.ndarray, vertex: np.ndarray, polygon: np.ndarray) 
     """Each corner's vertex with coincident ones as one, except in polygons that would then visit a vertex twice."""
     _, first, group = np.unique(points, axis=0, return_index=True, return_inverse=True)
     joined = first[group.ravel()][vertex]
-    keys = np.sort(polygon * len(points) + joined)
+    keys = np.sort(pair_keys(polygon, joined, len(points)))
     return np.where(np.isin(polygon, keys[1:][np.diff(keys) == 0] // len(points)), vertex, joined)

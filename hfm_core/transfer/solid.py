@@ -1,9 +1,9 @@
 """The inside and the outside of a character that may be open, or made of overlapping parts."""
 
-import igl
 import numpy as np
 
 from ..surface.closest import Surface
+from ..surface.compiled import igl
 from ..surface.mesh import Mesh, area_vectors, centre_and_size, interpolate, unit, vertex_normals
 
 _PROBE = 1e-3  # of the root of the area: how far above a face it is tested for being buried

@@ -1,7 +1,8 @@
 """The source's topology in the target's shape.
 
 The inverse map gives a start, which is right on the whole and folded in places. The source is then bent towards it as
-similarly as possible, sliding on the target. Wherever that still folds or crushes it, the target's pull is weakened.
+similarly as possible, sliding on the target where the map is at fault. Wherever that still folds or crushes it, the
+target's pull is weakened.
 """
 
 from typing import NamedTuple
@@ -23,6 +24,8 @@ _LEAST_COVER = 0.25  # of a loose part; with less, the target has nothing like i
 # The target's pull on a vertex, against its edges' 1: the first rounds even out a few rings, and the last lie close.
 _PULLS = np.geomspace(0.3, 30, 8)
 _FREE_PULL = 1e-4  # of that, on what has no counterpart: just enough to keep a loose part in its place
+_EVENED = 1  # rings within which the map's own unevenness is not followed
+_DISTRUST = 10  # a vertex with a tenth of its surroundings at fault slides freely, wherever the map puts it
 _MOST_REPAIRS = 16  # rounds after those
 _RELEASE = 0.15  # of its pull that a vertex by a fault keeps, each round
 _LEAST_SCALE = 0.5  # of the mean, in length: a finger that the target lacks shrinks no further
@@ -77,7 +80,7 @@ def _relaxed(
     outward, (first, second) = unit(area_vectors(target)), deformer.edges.T
     edges = lengths(rest.vertices[first] - rest.vertices[second])
     spacing = np.bincount(deformer.edges.ravel(), np.repeat(edges, 2)) / np.bincount(deformer.edges.ravel())
-    points, hold = start, np.ones(len(start))
+    points, hold, trust = start, np.ones(len(start)), covered.astype(float)
     rounds = [*_PULLS, *[_PULLS[-1]] * _MOST_REPAIRS]
     for number, pull in enumerate(rounds):
         progress(number / len(rounds), "Wrapping")
@@ -86,7 +89,10 @@ def _relaxed(
             break
         if number >= len(_PULLS) / 2:
             hold *= _RELEASE ** np.minimum(2 * deformer.blurred(bad.astype(float), 1) + bad / 2, 1)
-        distance, face, nearest = surface.closest(points)
+        trust *= (1 - _DISTRUST * deformer.blurred(bad.astype(float), 3)).clip(0)
+        # The map says where a patch belongs, and the source's own edges how its vertices are spaced.
+        drift = deformer.blurred(trust[:, None] * (start - points), _EVENED)
+        distance, face, nearest = surface.closest(points + trust[:, None] * drift)
         agreement = dot(vertex_normals(Mesh(points, rest.faces)), outward[face])
         agreement *= np.sign(agreement[covered].sum()) or 1
         rotations, scales = deformer.similarities(points, blur=2)

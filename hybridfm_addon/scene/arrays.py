@@ -6,6 +6,7 @@ import bpy
 import numpy as np
 
 from hfm_core import InputError
+from hfm_core.surface.mesh import pair_keys
 from hfm_core.transfer.records import Rows
 
 # The property that holds each type of attribute, its width and its NumPy type.
@@ -73,7 +74,7 @@ def read_weights(obj: bpy.types.Object) -> Rows:
 def write_weights(obj: bpy.types.Object, old: Rows, new: Rows) -> None:
     """Change an object's weights from those that `read_weights` gave."""
     width = len(obj.vertex_groups)
-    gone = ~np.isin(old.row * width + old.column, new.row * width + new.column)
+    gone = ~np.isin(pair_keys(old.row, old.column, width), pair_keys(new.row, new.column, width))
     for column in np.unique(old.column[gone]).tolist():
         obj.vertex_groups[column].remove(old.row[gone & (old.column == column)].tolist())
     adders = [group.add for group in obj.vertex_groups]

@@ -13,6 +13,7 @@ from hfm_core.correspondence import Correspondence
 from hfm_core.surface.checks import checked_mesh
 from hfm_core.surface.mesh import Mesh
 
+from .. import image_model
 from ..child import Job
 from . import stored
 from .character import Character, Objects, mesh_objects, read_character
@@ -35,6 +36,7 @@ DEFAULTS: dict[str, Any] = {
     "non_isometric": None,
     "placement": "auto",
     "guess": 0,
+    "image_model": None,  # here None is the installed one, if any, and False is none
 }
 
 
@@ -82,6 +84,8 @@ class Matching:
         self.options.update(plain_options({"landmarks": core["landmarks"]}))
         if isinstance(core["weights"], str):
             core["weights"] = bpy.path.abspath(core["weights"])
+        if core["method"] == "auto" or core["image_model"] is not None:
+            core["image_model"] = image_model.for_match(core["image_model"])
         if isinstance(core["basis"], list):
             core["basis"] = tuple(core["basis"])
         shape = pair[0].mesh if not posed and _is_duplicate(*pair) else pair[1].mesh

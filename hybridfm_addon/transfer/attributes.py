@@ -8,7 +8,7 @@ import numpy as np
 from hfm_core.transfer.options import Options, chosen_names
 from hfm_core.transfer.plain import mixed, point_values
 
-from ..child import call
+from ..calls import call
 from ..scene.arrays import LAYOUTS, is_private, read_attribute, write_attribute
 from ..scene.character import Character, Part
 from .edges import move_edge_data

@@ -11,7 +11,7 @@ import numpy as np
 from hfm_core.surface.mesh import interpolate, unit
 from hfm_core.transfer.plain import transformed
 
-from ..child import call
+from ..calls import call
 from ..scene import stored
 from ..scene.arrays import read, read_attribute, write_attribute
 from ..scene.character import Part, read_character

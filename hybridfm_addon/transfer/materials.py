@@ -5,7 +5,7 @@ import numpy as np
 
 from hfm_core.transfer.options import Options
 
-from ..child import call
+from ..calls import call
 from ..scene.arrays import read, write
 from ..scene.character import Character, Part
 from .nodes import colour_attributes

@@ -15,7 +15,7 @@ from hfm_core.transfer.options import Options
 from hfm_core.transfer.records import Rows
 from hfm_core.transfer.refit.plain import with_own_bones
 
-from ..child import Job
+from ..calls import call
 from ..scene.arrays import group_weights, read_weights, write_weights
 from ..scene.character import Character, Objects, Part, mesh_objects, read_character
 from ..scene.editing import object_mode, transaction
@@ -57,8 +57,10 @@ def run_refit(
         pair = matched_pair(read_character(sources, "source"), targets, Options(), matching, portion(progress, 0, 2))
         rig, bones = _deforming_rig(pair.target)
         skin = character_weights(pair.target, bones)
-        job = Job("refit", mapping=pair.mapping, garments=clothes.mesh, rigid=rigid, skin=skin)
-        positions, jacobians, weights, height, confidence, rotation = job.wait(portion(progress, 1, 2))
+        fit = call(
+            "refit", portion(progress, 1, 2), mapping=pair.mapping, garments=clothes.mesh, rigid=rigid, skin=skin
+        )
+        positions, jacobians, weights, height, confidence, rotation = fit
         for part in clothes.own_parts:
             _judge(pair, part.object, height[part.vertices], confidence[part.vertices])
         # A linked target can still be dressed; it just cannot keep the map.

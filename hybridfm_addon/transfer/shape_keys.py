@@ -9,7 +9,7 @@ import numpy as np
 from hfm_core.transfer.options import Options, chosen_names
 from hfm_core.transfer.plain import mixed
 
-from ..child import Job
+from ..calls import call
 from ..scene.arrays import read, rest_positions, write
 from ..scene.character import Character, Part
 from ..scene.drivers import counterparts, retarget
@@ -55,7 +55,7 @@ def _moved(pair: Pair, names: list[str], rest: dict[bpy.types.Object, np.ndarray
     for name in names:
         offsets = np.concatenate([_offsets(part, name, rest[part.object]) for part in pair.source.parts])
         given.append((rows := np.flatnonzero(offsets.any(axis=1)), offsets[rows]))
-    results = Job("shape_keys", mapping=pair.mapping, keys=given).wait(pair.progress)
+    results = call("shape_keys", pair.progress, mapping=pair.mapping, keys=given)
     for name, ((rows, values), doubt) in zip(names, results, strict=True):
         offsets = np.zeros_like(pair.target.mesh.vertices)
         offsets[rows] = values

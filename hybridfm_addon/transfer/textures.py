@@ -11,7 +11,7 @@ from hfm_core import InputError
 from hfm_core.transfer.options import MAX_RESOLUTION, Options
 from hfm_core.transfer.records import Channel, Layer
 
-from ..child import Job
+from ..calls import call
 from ..scene.character import Character, Part
 from . import images
 from .materials import assign, slots_of, source_polygons
@@ -146,8 +146,9 @@ def _bake(
     _check_texels(sum(width * height * len(tiles) * len(group) for (width, height), group in by_size.items()))
     baked, doubtful = {}, 0.0
     for done, (size, group) in enumerate(by_size.items()):
-        results, doubtful = Job(
+        results, doubtful = call(
             "bake",
+            portion(portion(pair.progress, *step), done, len(by_size)),
             mapping=pair.mapping,
             channels=[channels[purpose] for purpose in group],
             materials=(source.of_triangles, (target or source).of_triangles),
@@ -157,7 +158,7 @@ def _bake(
             tiles=tiles,
             size=size,
             margin=pair.options.margin,
-        ).wait(portion(portion(pair.progress, *step), done, len(by_size)))
+        )
         for purpose, pixels in zip(group, results, strict=True):
             like = source.first(purpose).node.image
             name = f"{part.object.name} {purpose.role or like.name}"

@@ -6,7 +6,7 @@ import numpy as np
 from hfm_core.surface.mesh import Mesh, face_areas
 from hfm_core.transfer.plain import joined_corners
 
-from ..child import call
+from ..calls import call
 from ..scene.arrays import corner_uvs, write_attribute
 from ..scene.character import Part
 from ..scene.editing import edit_mode

@@ -7,7 +7,7 @@ from hfm_core import InputError
 from hfm_core.transfer.options import Options, chosen_names
 from hfm_core.transfer.plain import mixed, parted_edges
 
-from ..child import call
+from ..calls import call
 from ..scene.arrays import corner_uvs, is_private, read, write, write_attribute
 from ..scene.character import Character, Part
 from .cutting import cut_along_seams

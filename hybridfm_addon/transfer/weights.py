@@ -7,7 +7,7 @@ from hfm_core.transfer.combine import combined, is_skin, merged, where
 from hfm_core.transfer.options import Options, chosen_names
 from hfm_core.transfer.records import Rows
 
-from ..child import call
+from ..calls import call
 from ..scene.arrays import read_weights, write_weights
 from ..scene.character import Character, Part
 from ..scene.skin import character_weights, group_names, renumbered, rigs_of

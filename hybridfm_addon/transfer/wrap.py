@@ -9,7 +9,7 @@ from mathutils import Matrix
 from hfm_core.settings import Progress
 from hfm_core.transfer.plain import mixed, transformed
 
-from ..child import Job
+from ..calls import call
 from ..scene import stored
 from ..scene.arrays import read, rest_positions, write
 from ..scene.character import Objects, read_character
@@ -29,7 +29,7 @@ def run_wrap(
     sources, targets = checked_pair(source, target)
     with object_mode():
         pair = matched_pair(read_character(sources, "source"), targets, options, matching, progress)
-        points, factor, rotation, faulty = Job("wrap", mapping=pair.mapping, factor=pair.factor).wait(progress)
+        points, factor, rotation, faulty = call("wrap", progress, mapping=pair.mapping, factor=pair.factor)
         faulty &= factor > 0
         # The source, set down at the target's origin and turned as the target is, but at its own size.
         move = np.eye(4)

@@ -10,6 +10,7 @@ from .. import child
 from . import (
     checkpoints,
     choosing,
+    image_model,
     landmarks,
     map_files,
     operators,
@@ -35,6 +36,7 @@ CLASSES = (
     *viewing.CLASSES,
     *map_files.CLASSES,
     *checkpoints.CLASSES,
+    *image_model.CLASSES,
     *preferences.CLASSES,
     panels.HYBRIDFM_MT_transfer,
     # From the top of the sidebar down.

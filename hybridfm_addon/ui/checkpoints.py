@@ -33,7 +33,7 @@ def _checkpoint_property() -> Any:
     return plain(EnumProperty, "Checkpoint", "One of the paper's trained models", items=items)
 
 
-def _can_download(operator: Any) -> bool:
+def can_download(operator: Any) -> bool:
     if not bpy.app.online_access:
         operator.poll_message_set("Turn on Allow Online Access in Preferences > System > Network")
         return False
@@ -51,7 +51,7 @@ class HYBRIDFM_OT_download(Waiting):
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
-        return _can_download(cls)
+        return can_download(cls)
 
     def steps(self, in_window: bool) -> Steps:
         job = Job("download", name=self.checkpoint, folder=folder(), base_url=published.BASE_URL)
@@ -70,7 +70,7 @@ class HYBRIDFM_OT_offer_download(bpy.types.Operator):
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:
-        return _can_download(cls)
+        return can_download(cls)
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         return set(context.window_manager.invoke_props_dialog(self, width=_DIALOG))

@@ -1,17 +1,20 @@
 """Match, Transfer and Wrap."""
 
 from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import bpy
 
 from hfm_core import InputError
+from hfm_core.settings import silent
 
 from .. import api
+from ..calls import Pending, Replay
 from ..scene import landmarks, preview, stored
 from ..scene.editing import object_mode, transaction
 from ..scene.matching import Matching
+from ..transfer.pair import portion
 from ..transfer.wrap import run_wrap
 from .pair import OnPair, Pair, found_again, put_in_panel
 from .properties import (
@@ -24,7 +27,7 @@ from .properties import (
     transfer_options,
     wrap_property,
 )
-from .running import Pause, Steps, Waiting, Work
+from .running import Steps, Waiting, Work
 
 
 def _match_each(pair: Pair, options: dict[str, Any], again: bool) -> Generator[Work, None, tuple[Pair, list[Matching]]]:
@@ -88,7 +91,20 @@ class HYBRIDFM_OT_match(_Matching):
         return self.match(self.pair(bpy.context), match_options(self.settings(bpy.context)), in_window)
 
 
-class HYBRIDFM_OT_next_guess(_Matching):
+class Rematching(_Matching):
+    """An operator that goes on from the stored match."""
+
+    def stored_options(self) -> tuple[Pair, dict[str, Any]]:
+        """The pair, and the options that its first target was matched with, but for landmarks placed since."""
+        pair = self.pair(bpy.context)
+        head = stored.header(pair.target[0])
+        if head is None or api.stored_map(pair.source, pair.target) is None:
+            raise InputError("There is no match to go on from. Press Match first.")
+        placed = any(landmarks.PROPERTY in obj for obj in pair.target)
+        return pair, head.options | {"landmarks": None if placed else head.options.get("landmarks")}
+
+
+class HYBRIDFM_OT_next_guess(Rematching):
     """Replace the stored match by the next best one that really differs, such as the same turned front to back"""
 
     bl_idname = "hybridfm.next_guess"
@@ -96,17 +112,10 @@ class HYBRIDFM_OT_next_guess(_Matching):
     bl_options = {"UNDO"}
 
     def steps(self, in_window: bool) -> Steps:
-        pair = self.pair(bpy.context)
-        head = stored.header(pair.target[0])
-        if head is None or api.stored_map(pair.source, pair.target) is None:
-            raise InputError("There is no match to go on from. Press Match first.")
-        if head.options.get("method") != "auto":
+        pair, options = self.stored_options()
+        if options.get("method") != "auto":
             raise InputError("Only the Automatic method has further guesses. Match with it first.")
-        options = head.options | {"guess": head.options.get("guess", 0) + 1}
-        options["landmarks"] = (
-            None if any(landmarks.PROPERTY in obj for obj in pair.target) else options.get("landmarks")
-        )
-        yield from self.match(pair, options, in_window, only_first=True)
+        yield from self.match(pair, options | {"guess": options.get("guess", 0) + 1}, in_window, only_first=True)
 
 
 class UsingMap(_Matching):
@@ -117,7 +126,8 @@ class UsingMap(_Matching):
     def choices(self, settings: Any) -> dict[str, Any]:
         raise NotImplementedError
 
-    def apply(self, pair: Pair, **options: Any) -> None:
+    def apply(self, pair: Pair, progress: api.Progress, **options: Any) -> tuple[str, list[str]]:
+        """What was done and the notes on it, for the user. It may be broken off and called again; see `calls`."""
         raise NotImplementedError
 
     def steps(self, in_window: bool) -> Steps:
@@ -126,16 +136,22 @@ class UsingMap(_Matching):
         if in_window:
             _leave_edit_mode()
         elif not self.panel:  # a script's options hold even against a stored map, and nothing needs drawing
-            return self.apply(pair, **choices, **options)
+            return self.conclude(*self.apply(pair, silent, **choices, **options))
         pair, matches = yield from _match_each(pair, options, again=False)
-        marks = pair.marks()
-        yield Pause(self.stage)
-        pair = found_again(marks)
-        with self.as_one_change(pair, bool(matches)):
-            for matching in matches:
-                self.warn(matching.finish().warnings)
-            self.apply(pair, **choices)
+        marks, replay = pair.marks(), Replay(self.stage)
+        while True:
+            yield replay
+            pair = found_again(marks)
+            with suppress(Pending), replay.attempt(), self.as_one_change(pair, bool(matches)):
+                warnings = [warning for matching in matches for warning in matching.finish().warnings]
+                done, notes = self.apply(pair, replay.report, **choices)
+                break
+        self.conclude(done, warnings + notes)
         put_in_panel(bpy.context, pair)
+
+    def conclude(self, done: str, notes: list[str]) -> None:
+        self.report({"INFO"}, done)
+        self.warn(notes)
 
 
 class HYBRIDFM_OT_transfer(TransferOptions, UsingMap):
@@ -156,12 +172,10 @@ class HYBRIDFM_OT_transfer(TransferOptions, UsingMap):
     def choices(self, settings: Any) -> dict[str, Any]:
         return {"data": set(settings.data), **transfer_options(settings)}
 
-    def apply(self, pair: Pair, **options: Any) -> None:
-        with cursor_progress() as progress:
-            notes = api.transfer(pair.source, pair.targets, progress=progress, **options)
+    def apply(self, pair: Pair, progress: api.Progress, **options: Any) -> tuple[str, list[str]]:
+        notes = api.transfer(pair.source, pair.targets, progress=progress, **options)
         kinds = ", ".join(label for kind, (label, _) in KINDS.items() if kind in options["data"])
-        self.report({"INFO"}, f"Transferred to {quoted_names(pair.receivers)}: {kinds}")
-        self.warn(notes)
+        return f"Transferred to {quoted_names(pair.receivers)}: {kinds}", notes
 
 
 class HYBRIDFM_OT_wrap(MaskOptions, UsingMap):
@@ -177,24 +191,15 @@ class HYBRIDFM_OT_wrap(MaskOptions, UsingMap):
     def choices(self, settings: Any) -> dict[str, Any]:
         return {name: getattr(settings, name) for name in ("as_shape_key", *MaskOptions.__annotations__)}
 
-    def apply(self, pair: Pair, **options: Any) -> None:
-        as_shape_key = options.pop("as_shape_key")
-        with cursor_progress() as progress:
-            results = [run_wrap(pair.source, target, as_shape_key, options, progress) for target in pair.targets]
-        made = [obj for objects, _ in results for obj in objects]
-        self.report({"INFO"}, f"{'Added a shape key to' if as_shape_key else 'Made'} {quoted_names(made)}")
-        self.warn(note for _, notes in results for note in notes)
-
-
-@contextmanager
-def cursor_progress() -> Iterator[api.Progress]:
-    """While Blender's own data is written nothing can be drawn, but the mouse cursor can count."""
-    manager = bpy.context.window_manager
-    manager.progress_begin(0, 100)
-    try:
-        yield lambda fraction, _: manager.progress_update(100 * fraction)
-    finally:
-        manager.progress_end()
+    def apply(self, pair: Pair, progress: api.Progress, **options: Any) -> tuple[str, list[str]]:
+        as_key, count = options.pop("as_shape_key"), len(pair.targets)
+        with object_mode(), transaction(pair.source if as_key and count > 1 else []):
+            results = [
+                run_wrap(pair.source, target, as_key, options, portion(progress, index, count))
+                for index, target in enumerate(pair.targets)
+            ]
+        made = quoted_names([obj for objects, _ in results for obj in objects])
+        return f"{'Added a shape key to' if as_key else 'Made'} {made}", [n for _, notes in results for n in notes]
 
 
 CLASSES = (HYBRIDFM_OT_match, HYBRIDFM_OT_next_guess, HYBRIDFM_OT_transfer, HYBRIDFM_OT_wrap)

@@ -7,7 +7,7 @@ import bpy
 
 from hfm_core import InputError
 
-from . import running, status
+from . import image_model, running, status
 from .pair import Meshes, in_panel, selected_pair
 from .properties import KINDS
 from .viewing import FUNCTIONS, MODES
@@ -87,6 +87,7 @@ class HYBRIDFM_PT_result(Sidebar):
         paragraph(layout, shot.verdict, _GRADES.get(shot.grade, "NONE"))
         for warning in shot.warnings:
             paragraph(layout, warning, "ERROR")
+        image_model.draw_offer(layout, shot.warnings)
         if shot.guess:
             layout.label(text=f"This is guess {shot.guess + 1}")
         button(layout, "next_guess", problem, icon="FILE_REFRESH")
@@ -155,7 +156,7 @@ class HYBRIDFM_PT_advanced(Sidebar):
         column.label(text="Basis (0 and 0: automatic)")
         column.prop(settings, "basis", index=0, text="Laplace")
         column.prop(settings, "basis", index=1, text="Elastic")
-        for name in ("adapt", "device", "polish", "up", "posed"):
+        for name in ("guess", "image_model", "adapt", "device", "polish", "up", "posed"):
             layout.prop(settings, name)
 
         layout.separator()

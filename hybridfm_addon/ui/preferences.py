@@ -1,4 +1,4 @@
-"""The add-on's preferences: the Python that has torch, the published checkpoints, and the cache."""
+"""The add-on's preferences: the Python that has torch, the image model, the published checkpoints, and the cache."""
 
 import bpy
 from bpy.props import StringProperty
@@ -7,7 +7,8 @@ from hfm_core import InputError
 from hfm_core.io import cache
 
 from .. import child
-from . import checkpoints, running
+from ..edition import OUTSIDE_PYTHON
+from . import checkpoints, image_model, running
 from .running import Reporting, Steps, Waiting
 from .widgets import PACKAGE, paragraph
 
@@ -21,7 +22,7 @@ def import_line() -> str:
 
 
 class HYBRIDFM_OT_check_python(Waiting):
-    """Start that Python and see whether it has PyTorch, and which device it would use"""
+    """Start that Python, match two small shapes with it, and see which device it uses"""
 
     bl_idname = "hybridfm.check_python"
     bl_label = "Check"
@@ -31,8 +32,8 @@ class HYBRIDFM_OT_check_python(Waiting):
         python = getattr(addon and addon.preferences, "python", "")
         child.shut_down()  # a warm child would not see what was installed since it started
         try:
-            job = child.Job("describe")
-            job.stage = "Loading PyTorch"
+            job = child.Job("check")
+            job.stage = "Trying a small match"
             yield job
             _checked[python] = "CHECKMARK", job.wait()
         except (InputError, child.ChildError) as error:
@@ -72,26 +73,26 @@ class HYBRIDFM_OT_copy_import(bpy.types.Operator):
 class HybridFMPreferences(bpy.types.AddonPreferences):
     bl_idname = PACKAGE
 
-    python: StringProperty(
-        name="Python with PyTorch",
-        description="The python program of an environment that has PyTorch. Leave empty to use Blender's own",
-        subtype="FILE_PATH",
+    image_model: StringProperty(
+        name="Or Its Folder",
+        description="For a studio with no internet: a folder with the model's config.json and model.safetensors",
+        subtype="DIR_PATH",
     )
+    if OUTSIDE_PYTHON:
+        python: StringProperty(
+            name="Python with PyTorch",
+            description="The python program of an environment that has PyTorch. Leave empty to use Blender's own",
+            subtype="FILE_PATH",
+        )
 
     def draw(self, context: bpy.types.Context) -> None:
         layout = self.layout
         paragraph(layout, "HybridFM is a tab in the 3D View's sidebar (N). Nothing here is needed to use it.", "INFO")
         running.draw_progress(layout)
 
-        box = layout.box()
-        box.label(text="Python with PyTorch, for adaptation and graphics cards")
-        row = box.split(factor=0.8)
-        row.prop(self, "python", text="")
-        row.operator("hybridfm.check_python")
-        if self.python in _checked:
-            icon, sentence = _checked[self.python]
-            paragraph(box, sentence, icon)
-
+        image_model.draw_preferences(layout.box(), self)
+        if OUTSIDE_PYTHON:
+            self.draw_python(layout.box())
         checkpoints.draw(layout.box())
 
         box = layout.box()
@@ -101,6 +102,15 @@ class HybridFMPreferences(bpy.types.AddonPreferences):
         row = box.split(factor=0.8)
         row.label(text=f"In scripts: {import_line()}", translate=False)
         row.operator("hybridfm.copy_import")
+
+    def draw_python(self, box: bpy.types.UILayout) -> None:
+        box.label(text="Python with PyTorch, for adaptation and graphics cards")
+        row = box.split(factor=0.8)
+        row.prop(self, "python", text="")
+        row.operator("hybridfm.check_python")
+        if self.python in _checked:
+            icon, sentence = _checked[self.python]
+            paragraph(box, sentence, icon)
 
 
 CLASSES = (HYBRIDFM_OT_check_python, HYBRIDFM_OT_clear_cache, HYBRIDFM_OT_copy_import, HybridFMPreferences)

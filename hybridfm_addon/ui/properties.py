@@ -94,6 +94,11 @@ class MatchOptions:
         "The weight file of a trained model. Leave empty for the built-in one",
         subtype="FILE_PATH",
     )
+    image_model: plain(
+        StringProperty,
+        "Image Model",
+        "The name or the folder of a second opinion on unfamiliar shapes. Leave empty for the one in the preferences",
+    )
     basis: plain(
         IntVectorProperty,
         "Basis",

@@ -7,9 +7,11 @@ import bpy
 from bpy.props import EnumProperty, IntProperty, StringProperty
 
 from hfm_core import InputError
+from hfm_core.settings import Progress
 
+from ..transfer.pair import portion
 from ..transfer.refit import RefitOptions, checked_clothes, run_refit
-from .operators import UsingMap, cursor_progress, quoted_names
+from .operators import UsingMap, quoted_names
 from .pair import Meshes, Pair, found_again, in_panel, panel_pair, selected_meshes, selected_pair
 from .properties import plain
 from .widgets import Sidebar, button, labelled, paragraph
@@ -67,17 +69,18 @@ class HYBRIDFM_OT_refit(RefitProperties, UsingMap):
         options = {option.name: getattr(holder, option.name) for option in fields(RefitOptions)}
         return options | {"clothes": Pair(_clothes(bpy.context, self.pair(bpy.context)), []).marks()}
 
-    def apply(self, pair: Pair, **options: Any) -> None:
-        clothes, made = found_again(options.pop("clothes")).source, []
-        with cursor_progress() as progress, self.as_one_change(pair, len(pair.targets) > 1):
-            for target in pair.targets:
-                copies, notes = run_refit(pair.source, target, clothes, options, progress)
-                made += copies
-                self.warn(notes)
+    def apply(self, pair: Pair, progress: Progress, **options: Any) -> tuple[str, list[str]]:
+        clothes, count = found_again(options.pop("clothes")).source, len(pair.targets)
+        with self.as_one_change(pair, count > 1):
+            results = [
+                run_refit(pair.source, target, clothes, options, portion(progress, index, count))
+                for index, target in enumerate(pair.targets)
+            ]
+        made = [obj for copies, _ in results for obj in copies]
         for obj in made:  # a copy of a selected object is selected, and would be taken for clothes the next time
             if obj.name in bpy.context.view_layer.objects:
                 obj.select_set(False)
-        self.report({"INFO"}, f"Made {quoted_names(made)}")
+        return f"Made {quoted_names(made)}", [note for _, notes in results for note in notes]
 
 
 class HYBRIDFM_PT_refit(Sidebar):

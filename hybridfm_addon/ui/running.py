@@ -112,7 +112,7 @@ class Waiting(Reporting):
                 while not work.poll():
                     time.sleep(0.01)
             finally:
-                work.cancel()
+                work.cancel()  # which spares work that is over
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         global current

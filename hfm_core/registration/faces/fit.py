@@ -12,7 +12,7 @@ from scipy.spatial import cKDTree
 
 from ...surface.closest import AugmentedSurface, Surface
 from ...surface.input_mesh import InputMesh
-from ...surface.mesh import Mesh, interpolate, submesh, vertex_normals
+from ...surface.mesh import Mesh, interpolate, pair_keys, submesh, vertex_normals
 from ...surface.mirrors import mirrors_of
 from ...surface.rigid import Similarity
 from ..arap import Deformer
@@ -164,10 +164,10 @@ class _Skin:
 
     def faces_on(self, edges: np.ndarray) -> np.ndarray:
         """(k,) the face of the outer skin on each of the (k, 2) edges of a rim, given clockwise."""
-        count, faces = len(self.rows), self.mesh.faces.astype(np.int64)
-        keys = (faces * count + np.roll(faces, -1, axis=1)).ravel()
+        count, faces = len(self.rows), self.mesh.faces
+        keys = pair_keys(faces, np.roll(faces, -1, axis=1), count).ravel()
         order = np.argsort(keys)
-        return order[np.searchsorted(keys[order], edges[:, 0] * count + edges[:, 1])] // 3
+        return order[np.searchsorted(keys[order], pair_keys(edges[:, 0], edges[:, 1], count))] // 3
 
 
 class _Fit(NamedTuple):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...surface.mesh import Mesh, face_areas, half_edges, sum_rows, unit
+from ...surface.mesh import Mesh, face_areas, half_edges, pair_keys, sum_rows, unit
 from ...surface.weld import Welded, components, paired_half_edges, weld
 
 _PARTING = 6e-5  # of the root of the area: how far each side of a cut retreats; over the gap that welding closes
@@ -65,9 +65,9 @@ def _slits(mesh: Mesh, joined: np.ndarray, border: np.ndarray) -> np.ndarray:
     count, edges = len(mesh.vertices), half_edges(mesh.faces)
     start, end = edges[border].T
     loop, island = components(count, start, end)[start], components(count, *edges.T)
-    ends = np.sort(half_edges(joined)[border], axis=1).astype(np.int64)
-    edge = np.unique(ends[:, 0] * count + ends[:, 1], return_inverse=True)[1]
-    _, twin, twins = np.unique(edge.astype(np.int64) * count + loop, return_inverse=True, return_counts=True)
+    ends = np.sort(half_edges(joined)[border], axis=1)
+    edge = np.unique(pair_keys(ends[:, 0], ends[:, 1], count), return_inverse=True)[1]
+    _, twin, twins = np.unique(pair_keys(edge, loop, count), return_inverse=True, return_counts=True)
     zipped = np.bincount(loop, twins[twin] == 2)[loop] > np.bincount(loop)[loop] / 2
     length = np.bincount(loop, np.linalg.norm(mesh.vertices[start] - mesh.vertices[end], axis=1))[loop]
     area = np.bincount(island[mesh.faces[:, 0]], face_areas(mesh), count)[island[start]]

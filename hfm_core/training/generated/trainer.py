@@ -1,6 +1,7 @@
 """The state of a training run on generated shapes, and one step of it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,16 @@ _OUTLIER_DISCOUNT = 0.6  # an outlier's label is only the closest skin, so it co
 _NO_PLAN = ("head", "hand", "prop")
 
 
+@contextmanager
+def _without_denormals() -> Iterator[None]:
+    """They make a step several times slower. The switch holds for the whole thread, so it is put back."""
+    torch.set_flush_denormal(True)
+    try:
+        yield
+    finally:
+        torch.set_flush_denormal(False)
+
+
 class Trainer:
     def __init__(self, shapes: Shapes, design: Design, arrays: Mapping[str, np.ndarray], seed: int, step: int = 0):
         """`arrays` are those of a weight file, after `step` steps."""
@@ -38,12 +49,12 @@ class Trainer:
             torch.optim.Adam([{"params": [self._learned[name] for name in names]} for names in groups], fused=True),
         ]
         self.fresh_steps = 0  # since the optimisers started without moments
-        torch.set_flush_denormal(True)
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The averaged weights, as a weight file holds them."""
         return {name: value.numpy() for name, value in to_parameters(self.average).items()}
 
+    @_without_denormals()
     def train(self, rate: float, hybrid: bool) -> float:
         """One step at the share `rate` of the full learning rate. With `hybrid`, one pair goes through the map."""
         rng, total = np.random.default_rng([self.seed, self.step]), 0.0

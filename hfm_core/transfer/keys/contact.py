@@ -5,7 +5,9 @@ opening's width, and all rows are those of the face's `Patches`.
 """
 
 import numpy as np
+from scipy.sparse.csgraph import dijkstra
 
+from ...fmap.sampling import edge_graph
 from ...registration.arap import Deformer
 from ...registration.faces.features import MOUTH, Face
 from ...registration.faces.rims import PINNED, Curve, distance_from, lining_of
@@ -14,13 +16,39 @@ from ...surface.mesh import Mesh, submesh
 from ..dense import dot, lengths
 from .parts import Part
 
+_MARGIN = 0.3  # from the rim: the edge of a lid, which may be several vertices thick
 _REACH = 0.6  # from the rim: the skin that shares a correction
 _FADE = 0.25  # the length over which a correction fades on it
 _CLOSED = 0.004  # a gap of the source's under this says nothing about closing
 _NEARLY = 0.75, 0.9  # shares of a gap: a key that closes the second meant all, since lids meet behind their rims
 _OVERLAP = 1.04  # of a gap that is closed, so that no slit is left between two rims with unlike vertices
-_CLEARANCE = 0.02  # in front of the eyeball, which the chord between two vertices of a lid needs
+_CLEARANCE = 0.02  # in front of the eyeball, for its bulge between the points that are tested
+_SAMPLES = np.r_[np.eye(3), (1 - np.eye(3)) / 2, np.ones((1, 3)) / 3]  # of a face: corners, midpoints and centre
 _PUSHES = 3  # each lifts what the last left inside
+
+
+class LidMargin:
+    """The skin next to the rim of one of the source's eyes. Some blinks slide it past a rim that stays behind."""
+
+    def __init__(self, face: Face, number: int) -> None:
+        whole, rim = face.skin.mesh, face.rim(number)
+        limit = _MARGIN * rim.opening.width
+        distance, _, owner = dijkstra(edge_graph(whole), False, rim.opening.rim, True, limit=limit, min_only=True)
+        sign = np.zeros(len(distance))
+        sign[rim.upper[1:-1]], sign[rim.lower[1:-1]] = -1, 1
+        self._rows = np.flatnonzero(np.isfinite(distance) & ~lining_of(whole, rim))
+        self._owner = owner[self._rows]
+        self._inward = sign[self._owner, None] * rim.axes[1]
+        ahead = dot(whole.vertices[self._rows] - whole.vertices[self._owner], self._inward)
+        self._ahead = np.minimum(ahead, 0)  # a lid that hangs over its rim at rest has not closed by that
+
+    def lead(self, offsets: np.ndarray) -> None:
+        """In a key's (n, 3) offsets, take each vertex of the rim as far into the opening as the skin behind it goes."""
+        reach = self._ahead + dot(offsets[self._rows], self._inward)
+        order = np.lexsort((self._rows == self._owner, reach, self._owner))
+        leaders = order[np.diff(self._owner[order], append=-1) != 0]
+        leaders = leaders[self._inward[leaders].any(axis=1) & (reach[leaders] > 0)]
+        offsets[self._owner[leaders]] = offsets[self._rows[leaders]] + (self._ahead[:, None] * self._inward)[leaders]
 
 
 class Contact:
@@ -75,17 +103,24 @@ class Contact:
     def _lift(self, offsets: np.ndarray) -> None:
         """Bring forward the skin that the key has moved into the eyeball."""
         assert self._eyeball is not None
-        rest, step = self._rest[self._rows], offsets[self._rows]
-        before = self._heights(Surface(Mesh(self._rest, self._eyeball)), rest)
+        faces = self._deformer.mesh.faces[~self._lining[self._deformer.mesh.faces].any(axis=1)]
+
+        def samples(values: np.ndarray) -> np.ndarray:
+            """A lid of few faces cuts through the eyeball between its vertices."""
+            return (_SAMPLES @ values[self._rows][faces]).reshape(-1, 3)
+
+        before = self._heights(Surface(Mesh(self._rest, self._eyeball)), samples(self._rest))
         eyeball = Surface(Mesh(self._rest + offsets, self._eyeball))
-        travelled = (lengths(step) / (5 * _CLEARANCE * self._width)).clip(0, 1)
+        travelled = (lengths(samples(offsets)) / (5 * _CLEARANCE * self._width)).clip(0, 1)
         least = np.minimum(before, _CLEARANCE) * (1 - travelled) + _CLEARANCE * travelled
         for _ in range(_PUSHES):
-            lack = (least - self._heights(eyeball, rest + offsets[self._rows])) * ~self._lining * (travelled > 0.1)
-            if lack.max() < _CLEARANCE / 10:
+            short = (least - self._heights(eyeball, samples(self._rest + offsets))) * (travelled > 0.1)
+            if short.max(initial=0) < _CLEARANCE / 10:
                 return
+            lack = np.zeros(len(self._rows))
+            np.maximum.at(lack, faces, (short.reshape(len(faces), -1, 1) * (_SAMPLES > 0)).max(axis=1))
             weights = np.where(lack > 0, PINNED, self._weights)
-            push = self._deformer.solver(weights, _FADE)((weights * lack.clip(0))[:, None], None)
+            push = self._deformer.solver(weights, _FADE)((weights * lack)[:, None], None)
             offsets[self._rows] += push * self._width * self._forward
 
     def _heights(self, eyeball: Surface, points: np.ndarray) -> np.ndarray:

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...registration.faces.features import FEATURE_NAMES, FacePair, paired_faces, surveys
+from ...registration.faces.features import FEATURE_NAMES, MOUTH, FacePair, paired_faces, surveys
+from ...registration.faces.patches import Patches
 from ...settings import Progress, silent
 from ...surface.mesh import vertex_areas
 from ...surface.weld import weld
@@ -12,7 +13,7 @@ from ..dense import lengths
 from ..frames import exact_affine, offset_frames
 from ..plain import moved_offsets
 from ..records import SurfaceMap
-from .contact import Contact
+from .contact import Contact, LidMargin
 from .parts import LooseParts, face_parts
 
 _UNSURE = 0.4  # mean confidence over what a key moves, under which it is named
@@ -41,6 +42,7 @@ def move_keys(mapping: SurfaceMap, keys: list[Key], progress: Progress = silent)
         progress(done / len(keys), "Transferring shape keys")
         offsets = np.zeros_like(mapping.source.vertices)
         offsets[rows] = values
+        offsets = correct.led(offsets) if correct else offsets
         moved = moved_offsets(mapping, frames, offsets)
         doubt = "region" if not exact and _is_doubtful(mapping, areas, offsets) else ""
         if pair and correct and len(rows):
@@ -64,6 +66,15 @@ class _Correction:
         parts, images = face_parts(pair.target, pair.source), mapping.pull(mapping.source.vertices)[origin]
         self._contacts = [Contact(pair.target, number, images, frames[origin], parts) for number in pair.shared]
         self._parts = LooseParts(pair, parts) if pair.agreed and pair.target.patch >= 0 else None
+        self._margins = [LidMargin(pair.source, number) for number in pair.shared if number != MOUTH]
+
+    def led(self, offsets: np.ndarray) -> np.ndarray:
+        """The source's offsets, with the rim of each eye at the edge of its lid."""
+        skin = self._pair.source.skin
+        new = offsets[skin.origin]
+        for margin in self._margins:
+            margin.lead(new)
+        return _with_changes(skin, offsets, new)
 
     def __call__(self, offsets: np.ndarray, moved: np.ndarray) -> np.ndarray:
         if not self._parts:
@@ -74,8 +85,13 @@ class _Correction:
         for contact in self._contacts:
             contact.keep(pulled, new)
         self._parts.follow_skin(new)
-        changed = (new != moved[skin.origin]).any(axis=1)[skin.vertex] & (skin.vertex >= 0)
-        return np.where(changed[:, None], new[skin.vertex], moved)
+        return _with_changes(skin, moved, new)
+
+
+def _with_changes(skin: Patches, offsets: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """Offsets in the caller's rows, but for those that differ in the `new` ones, which are in the skin's."""
+    changed = (new != offsets[skin.origin]).any(axis=1)[skin.vertex] & (skin.vertex >= 0)
+    return np.where(changed[:, None], new[skin.vertex], offsets)
 
 
 def _is_doubtful(mapping: SurfaceMap, areas: tuple[np.ndarray, np.ndarray], offsets: np.ndarray) -> bool:

@@ -26,6 +26,8 @@ _IN_MOUTH = 1.3  # from the lips: the back teeth and the root of the tongue
 _ON_SKIN = 0.12  # median distance from the skin of lashes, brows and a beard; glasses and hair stand farther off
 _ROOT = 0.02  # beyond a part's nearest: those of its vertices that are attached to the skin
 _JAW_GAP = 0.15  # a part that reaches this far past the bite on both sides belongs to both jaws
+_LEAST_SHARE = 0.08  # of its vertices on each side; the roots of teeth are fewer
+_TEETH_DEPTH = 0.1  # behind the foremost part in the mouth: the other jaw's teeth. A tongue begins farther back
 _RIGID = 0.02  # of a part's size: how far its motion may be from a similarity for it to count as one
 _CHIN = 0.35, 0.9, 0.5  # under the lips from and to, and to each side
 _BROW = 0.9  # above the eyes: skin that moves only if the skull does
@@ -35,6 +37,8 @@ _STILL = Similarity(np.eye(3), 1.0, np.zeros(3))
 class Part(NamedTuple):
     role: int
     vertices: np.ndarray
+    lower: np.ndarray | None = None  # (k,) for BOTH_JAWS, the share of each vertex in the lower
+    is_teeth: bool = False  # whether it is at the front of its jaw, and so never bends
 
 
 def face_parts(face: Face, other: Face) -> list[Part]:
@@ -64,11 +68,12 @@ def face_parts(face: Face, other: Face) -> list[Part]:
             parts.append(Part(ON_SKIN, rows))
         elif middle[1] > places[MOUTH, 1]:
             parts.append(Part(ON_SKULL, rows))
-    return parts + _by_jaw(local - places[MOUTH], in_mouth)
+    return parts + _by_jaw(Mesh(local - places[MOUTH], whole.faces), in_mouth)
 
 
-def _by_jaw(points: np.ndarray, pieces: list[np.ndarray]) -> list[Part]:
+def _by_jaw(head: Mesh, pieces: list[np.ndarray]) -> list[Part]:
     """The bite is the line, seen from the side, that best parts the pieces' middles in two rows."""
+    points = head.vertices
     middles = np.array([points[rows].mean(axis=0) for rows in pieces]).reshape(-1, 3)
     level, slope = 0.0, 0.0
     if len(pieces) > 1 and np.ptp(middles[:, 1]) > _JAW_GAP / 4:
@@ -83,9 +88,17 @@ def _by_jaw(points: np.ndarray, pieces: list[np.ndarray]) -> list[Part]:
     parts = []
     for rows in pieces:
         height = points[rows, 1] - level - slope * points[rows, 2]
-        low, high = np.quantile(height, [0.2, 0.8])
-        parts.append(Part(BOTH_JAWS if min(-low, high) > _JAW_GAP else LOWER_JAW - int(height.mean() > 0), rows))
-    return parts
+        if min(np.mean(height < -_JAW_GAP), np.mean(height > _JAW_GAP)) > _LEAST_SHARE:
+            # Along its own surface, so that a tongue which lies in the bite goes with its root.
+            graph = neighbour_graph(submesh(head, np.isin(head.faces[:, 0], rows))[0])
+            sides = filled(graph, sparse.csr_matrix(np.c_[height < 0, height >= 0] * 1.0), np.abs(height) < _JAW_GAP)
+            parts.append(Part(BOTH_JAWS, rows, sides[:, 0].toarray()[:, 0]))
+        else:
+            parts.append(Part(LOWER_JAW - int(height.mean() > 0), rows))
+    fronts = [points[part.vertices, 2].max() for part in parts]
+    return [
+        part._replace(is_teeth=front > max(fronts) - _TEETH_DEPTH) for part, front in zip(parts, fronts, strict=True)
+    ]
 
 
 def _local(face: Face) -> np.ndarray:
@@ -193,13 +206,13 @@ class LooseParts:
             rows, (middle, size), (own_middle, own_size) = alike[nearest], boxes[nearest], _box(points)
             motion, miss = self._motion(rows, moved)
             like_size = np.abs(np.log(size.max() / own_size.max())) < np.log(1.5)
-            if miss >= _RIGID and like_size:  # a tongue, or a pupil that widens
+            if miss >= _RIGID and like_size and not part.is_teeth:  # a tongue, or a pupil that widens
                 near = cKDTree(self._points[0][rows]).query(middle + (points - own_middle) * size / own_size, [1, 2, 3])
                 return (moved - self._points[0])[rows[near[1].clip(0, len(rows) - 1)]].mean(axis=1) * own_size / size
             if part.role < MOUTH:  # an eyeball turns about its own middle
                 return motion(points - own_middle + middle) - (points - own_middle + middle)
-        if part.role == BOTH_JAWS:
-            lower = np.interp(points[:, 1] - _box(points)[0, 1], (-_JAW_GAP / 3, _JAW_GAP / 3), (1, 0))[:, None]
+        if part.lower is not None:
+            lower = part.lower[:, None]
             return lower * bones[LOWER_JAW](placed) + (1 - lower) * bones[UPPER_JAW](placed) - placed
         return bones.get(part.role, bones[ON_SKULL])(placed) - placed
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...surface.closest import surface_samples
-from ...surface.mesh import Mesh, area_vectors, face_areas, interpolate, sum_rows, unit, vertex_normals
+from ...surface.mesh import Mesh, area_vectors, face_areas, interpolate, sum_rows, surface_samples, unit, vertex_normals
 from ..dense import dot, lengths
 from ..poisson import Membrane, sampling_matrix
 from ..solid import Solid

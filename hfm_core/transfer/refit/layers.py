@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-import igl
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ...surface.compiled import igl
 from ...surface.mesh import Mesh, area_vectors, interpolate, unit
 from ..dense import dot, lengths
 from ..poisson import sampling_matrix

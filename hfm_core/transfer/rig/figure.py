@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-import igl
 import numpy as np
 from scipy import sparse
 
 from ...surface.closest import Surface
+from ...surface.compiled import igl
 from ...surface.mesh import Mesh, unit
 from ...surface.weld import weld
 from ..charts import row_labels

@@ -9,7 +9,7 @@ from hfm_core.transfer.rig.bones import FittedRig, Skeleton
 from hfm_core.transfer.rig.planting import skin_hull
 from hfm_core.transfer.rig.retarget import Retargeting
 
-from ...child import call
+from ...calls import call
 from ...scene import stored
 from ...scene.build import built_vertices
 from ...scene.placement import world_matrix

@@ -63,7 +63,8 @@ def test_a_joint_stays_inside_a_target_that_is_thinner_there():
     source = ball(400)
     mapping = nearest_map(source, ball(600), flattened)
     ends = np.array([[(0, 0.6, 0), (0.3, -0.7, 0.2)]])
-    matrix, placed, _ = place_bones(mapping, rows_of(np.ones((400, 1))), np.eye(4), ends, np.eye(3)[2:], np.array([-1]))
+    none = np.array([-1])
+    matrix, placed, *_ = place_bones(mapping, rows_of(np.ones((400, 1))), np.eye(4), ends, np.eye(3)[2:], none, none)
     points = placed[0] @ matrix[:3, :3].T + matrix[:3, 3]
     assert igl.winding_number(*mapping.target, points) == pytest.approx(1)
     assert points == pytest.approx(flattened(ends[0]), abs=0.15)
