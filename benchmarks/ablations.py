@@ -14,7 +14,7 @@ from scipy.spatial import cKDTree
 from hfm_core.basis.hybrid import HybridBasis
 from hfm_core.evaluation.benchmark import read_benchmark, some_pairs
 from hfm_core.evaluation.error import map_errors
-from hfm_core.fmap.convert import coefficients, from_points, to_points
+from hfm_core.fmap.convert import coefficients, from_pairs, to_points
 from hfm_core.fmap.solve import COMMUTATIVITY, RESOLVENT, solve_block, solve_map
 from hfm_core.fmap.zoomout import zoomout
 from hfm_core.io.mesh_files import read_mesh
@@ -50,7 +50,7 @@ def recoveries(bases: Bases, target: Mesh, truth: tuple[np.ndarray, np.ndarray])
             some = cut(bases, (total - total * fifths // 5, total * fifths // 5))
             yield (
                 f"True map through {total} functions, {20 * fifths}% elastic",
-                to_points(*some, from_points(*some, points)),
+                to_points(*some, from_pairs(*some, points)),
             )
 
 

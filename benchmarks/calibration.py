@@ -1,9 +1,10 @@
 """Fits the weights of hfm_core/auto/calibration.py to generated pairs, and checks the confidence on others.
 
-    python benchmarks/calibration.py WORK --assets ASSETS [--weights OLDER.npz] [--plot docs/images/confidence.png]
+    python benchmarks/calibration.py WORK --assets ASSETS [--weights OLDER.npz] [--image-model NAME] [--plot FILE]
 
 WORK keeps the families' templates, as in training. The pairs are of rounds that no model trains on. With --weights,
 a third of them are read by that model, to which some families are new: the weights must suit unfamiliar shapes too.
+Those pairs also get the image model's opinion.
 """
 
 import argparse
@@ -23,6 +24,7 @@ from hfm_core.auto.calibration import CONFIDENCE_WEIGHTS, GUESS_WEIGHTS
 from hfm_core.auto.confidence import TOLERANCE, confidence_terms
 from hfm_core.auto.families import reconciled
 from hfm_core.auto.guesses import DISTINCT, agreement, ranked_guesses, tried
+from hfm_core.auto.second_opinion import SecondOpinion
 from hfm_core.auto.starts import all_starts
 from hfm_core.fmap.neighbours import nearest
 from hfm_core.network.devices import Device
@@ -34,6 +36,7 @@ from hfm_core.surface.mesh import Mesh
 from hfm_core.surface.weld import weld
 from hfm_core.training.generated.figures import labelled_proxy
 from hfm_core.training.generated.samples import SHARES, VALIDATION_ROUND, Shapes
+from hfm_core.vision.model_files import located
 
 FAMILIES = [
     "person",
@@ -61,17 +64,17 @@ class Pair(NamedTuple):
     outlier: np.ndarray  # (n,) whether the source lacks that part
 
 
-def pairs(shapes: Shapes, numbers: range, models: list[Weights]) -> Iterator[Pair]:
+def pairs(shapes: Shapes, numbers: range, models: list[Weights], image_model: Path | None = None) -> Iterator[Pair]:
     for number in numbers:
         rng, family = np.random.default_rng([1, number]), FAMILIES[number % len(FAMILIES)]
         turn = list(TURNS)[rng.choice(len(TURNS), p=list(TURNS.values()))]
-        sides = []
+        sides, looks = [], image_model if number % len(models) == len(models) - 1 else None
         for degrees in (0, rng.uniform(0, 360) if turn is None else turn):
             mesh, labels = labelled_proxy(shapes.figure(family, 2 * VALIDATION_ROUND + number, rng), rng)
             mesh = Mesh(mesh.vertices @ yaw(degrees).T, mesh.faces)
             hierarchy = build_hierarchy(weld(mesh))
             own = labels[nearest(mesh.vertices, hierarchy.proxy.vertices * hierarchy.size + hierarchy.centre)]
-            sides.append((ShapeAnalysis(hierarchy, models[number % len(models)], Device()), own))
+            sides.append((ShapeAnalysis(hierarchy, models[number % len(models)], Device(), image_model=looks), own))
         (source, there), (target, here) = sides
         rows = nearest(there[:, :6], here[:, :6])
         source, target = reconciled(source, target), reconciled(target, source)
@@ -81,9 +84,10 @@ def pairs(shapes: Shapes, numbers: range, models: list[Weights]) -> Iterator[Pai
 def guess_table(pair: Pair) -> tuple[np.ndarray, np.ndarray]:
     """The (g, t) terms and the (g,) errors of every start's guess."""
     source, target = pair.source, pair.target
-    guesses = tried(source, target, all_starts(source, target, True, NO_LANDMARKS), "auto", NO_LANDMARKS)
+    opinion = SecondOpinion(source, target) if source.image_model else None
+    guesses = tried(source, target, all_starts(source, target, True, NO_LANDMARKS), "auto", NO_LANDMARKS, opinion)
     errors = [np.linalg.norm(guess.positions - pair.truth[target.coarse.rows], axis=1).mean() for guess in guesses]
-    return np.array([[guess.terms[name] for name in GUESS_WEIGHTS] for guess in guesses]), np.array(errors)
+    return np.array([[guess.terms.get(name, 0) for name in GUESS_WEIGHTS] for guess in guesses]), np.array(errors)
 
 
 def fit_guesses(tables: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
@@ -147,6 +151,7 @@ def main() -> None:
     parser.add_argument("work", type=Path)
     parser.add_argument("--assets", type=Path)
     parser.add_argument("--weights", type=Path)
+    parser.add_argument("--image-model")
     parser.add_argument("--pairs", type=int, default=132, help="to fit to; a third as many check the fit")
     parser.add_argument("--plot", type=Path)
     args = parser.parse_args()
@@ -154,7 +159,7 @@ def main() -> None:
     shapes, models = Shapes(args.work, args.assets, list(SHARES), 0), [built_in_weights()] * 2
     models += [load_weights(args.weights)] if args.weights else []
 
-    fitted = list(pairs(shapes, range(args.pairs), models))
+    fitted = list(pairs(shapes, range(args.pairs), models, args.image_model and located(args.image_model)))
     tables = [guess_table(pair) for pair in fitted]
     adopt(GUESS_WEIGHTS, weights := fit_guesses(tables), "GUESS_WEIGHTS")
     wrong = [errors[(terms @ weights).argmin()] > errors.min() + DISTINCT / 2 for terms, errors in tables]

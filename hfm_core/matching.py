@@ -18,6 +18,7 @@ from .errors import InputError
 from .network.devices import choose_device
 from .network.loading import load_any
 from .paper import matcher as paper
+from .parallel import side_by_side, threads_for_steps
 from .registration.faces.fit import VertexMap, with_face_fitted
 from .registration.symmetry import symmetrised
 from .registration.upsampling import Images, images_of
@@ -37,6 +38,7 @@ _COPY_TOLERANCE = 1e-4  # of the root of the area: the rounding of a mesh that w
 _USED_BY = {"non_isometric": "ulrssm", "placement": "auto", "guess": "auto", "image_model": "auto"}  # who heeds each
 
 
+@threads_for_steps()
 def match(
     source: tuple[ArrayLike, ArrayLike],
     target: tuple[ArrayLike, ArrayLike],
@@ -79,7 +81,7 @@ def match(
     split, rotation = None if basis is None else checked_split(basis), up_rotation(up)
     meshes = checked_mesh(source, "source"), checked_mesh(target, "target")
     network = None if weights is None else load_any(weights)
-    (one, here), (two, there) = (_standardised(mesh, rotation) for mesh in meshes)
+    (one, here), (two, there) = side_by_side(lambda mesh: _standardised(mesh, rotation), meshes)
     pairs = checked_landmarks(landmarks, one, two)
     welded = np.c_[one.to_welded[pairs[:, 0]], two.to_welded[pairs[:, 1]]]
     report, polish = _monotonic(progress or silent), method == "auto" if polish is None else bool(polish)
@@ -113,8 +115,8 @@ def match(
         confidence[welded[:, 1]] = 1
     rows = two.to_welded
     found = VertexMap(face[rows], barycentric[rows], confidence[rows] * (two.welded.vertex >= 0))
-    if images.may_have_faces:
-        found = with_face_fitted(one, two, found, pairs)
+    if any(images.heads):
+        found = with_face_fitted(one, two, found, pairs, images.heads)
     report(1.0, "Done")
     return _result(meshes, *found, settings.warnings)
 
@@ -124,19 +126,19 @@ def _images(
 ) -> Images:
     """By the method. `place` takes the target to where it stands by the source, and `welded` are the landmarks."""
     if method != "auto":
-        hierarchies = paper.hierarchy_for(one.decimated), paper.hierarchy_for(two.decimated)
-        found = paper.run(method, *hierarchies, settings, polish)
-        settings.warnings.extend(doubt_warnings(hierarchies[1].fine, found.confidence))
+        source, target = paper.hierarchy_for(one.decimated), paper.hierarchy_for(two.decimated)
+        found = paper.run(method, source, target, settings, polish)
+        settings.warnings.extend(doubt_warnings(target.fine, found.confidence))
     else:
         if in_place := in_place_map(one, two, place, welded, settings.placement):
             if not settings.guess:
                 settings.warnings.extend(in_place.warnings)
                 return in_place.images
             settings = replace(settings, guess=settings.guess - 1)
-        hierarchies = build_hierarchy(one.decimated), build_hierarchy(two.decimated)
-        found = auto.run(*hierarchies, settings, polish)
+        source, target = side_by_side(build_hierarchy, (one.decimated, two.decimated))
+        found = auto.run(source, target, settings, polish)
     settings.progress(1.0, "Writing the map")
-    return images_of(one, two, hierarchies[0], found)
+    return images_of(one, two, source, found)
 
 
 def _ignored_options(method: str, settings: Settings) -> list[str]:

@@ -23,10 +23,12 @@ BLENDERS_NUMPY = {"3.11": "numpy==1.26.*", "3.13": "numpy==2.3.*"}
 _ONLY_ON = {"windows-x64": ["colorama"]}  # tqdm's; pip reads such conditions for the machine that it runs on
 
 
-def fetch(platform: str, lock: Path = LOCK, cache: Path = CACHE) -> list[Path]:
-    """The platform's locked wheels for every Python, each checked against its hash."""
+def fetch(platform: str, lock: Path = LOCK, cache: Path = CACHE, only: str = "") -> list[Path]:
+    """The platform's locked wheels for every Python or `only` one, each checked against its hash."""
     files: dict[Path, str] = {}
     for python, hashes in tomllib.loads(lock.read_text("utf-8"))[platform].items():
+        if only not in ("", python):
+            continue
         missing = {name: digest for name, digest in hashes.items() if _sha256(cache / name) != digest}
         if missing:
             print(f"Fetching {len(missing)} wheels for {platform}, Python {python}", flush=True)

@@ -34,8 +34,7 @@ def prepare() -> None:
     for path in [path for pattern in _REMOVED for path in python.rglob(pattern)]:
         path.unlink()
     wheels.download(_PLATFORM, _PYTHON, downloads, [wheels.BLENDERS_NUMPY[_PYTHON], *_FOR_TESTS])
-    locked = [path for path in wheels.fetch(_PLATFORM) if "-cp311-" in path.name or "-none-" in path.name]
-    for wheel in [*downloads.iterdir(), *locked]:
+    for wheel in [*downloads.iterdir(), *wheels.fetch(_PLATFORM, only=_PYTHON)]:
         with zipfile.ZipFile(wheel) as archive:
             archive.extractall(python / "Lib" / "site-packages")
     stamp.touch()

@@ -1,7 +1,6 @@
 """All that the default method learns from one mesh alone. It is cached, so a second match of that mesh is faster."""
 
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,9 +14,11 @@ from ..io.cache import cached, fingerprint
 from ..network.devices import Device
 from ..network.predictor import Prediction, Predictor, on_template
 from ..network.weights import Weights
+from ..parallel import lazy
+from ..registration.creases import creases
 from ..surface.closest import Surface
 from ..surface.hierarchy import MeshHierarchy
-from ..surface.mesh import Mesh, vertex_normals
+from ..surface.mesh import Ball, Mesh, vertex_normals
 from ..surface.remesh import decimated, relaxed
 from ..surface.symmetry import SymmetryPlane, symmetry_planes
 from ..vision.appearance import Appearance, appearance
@@ -28,6 +29,7 @@ BASIS = (64, 24)  # Laplace and elastic functions; the network needs the first a
 _COARSE_VERTICES = 600  # the fewest that keep limbs round and the network as good; a tenth of a proxy's search time
 _COARSE_PULL = 0.9  # of the way back to the proxy, so that a thin part keeps some thickness
 _NORMAL_WEIGHT = 0.012  # of the root of the area: keeps a vertex on its own side of a thin part
+_HEAD_ROOM = 1.3  # times the radius of what the network takes for a head, since hair may hide the chin from it
 _ROUGHLY_SYMMETRIC = 0.5  # a plane's score: a walk or a turned head leaves the trunk's plane about this much
 _UPRIGHT = np.sin(np.radians(15))  # the most that the normal of an upright shape's plane rises
 
@@ -53,19 +55,19 @@ class ShapeAnalysis:
     family: str = ""  # what it is taken for, whatever the network predicts
     image_model: Path | None = None  # its folder
 
-    @cached_property
+    @lazy
     def laplace(self) -> LaplaceBasis:
         return stored_laplace(self.hierarchy.proxy, max(self.split[0], self.weights.architecture.eigenpairs))
 
-    @cached_property
+    @lazy
     def basis(self) -> HybridBasis:
         return stored_basis(self.hierarchy.proxy, self.split, self.laplace).converted(self.device.put)
 
-    @cached_property
+    @lazy
     def predictor(self) -> Predictor:
         return Predictor(self.hierarchy.proxy, self.laplace, self.weights, self.device, self.family)
 
-    @cached_property
+    @lazy
     def prediction(self) -> Prediction:
         def compute() -> dict[str, np.ndarray]:
             frame = self.predictor.predict_frame(self.rotation_hint) if self.rotation is None else (self.rotation, 0.0)
@@ -73,13 +75,13 @@ class ShapeAnalysis:
 
         return Prediction(**cached("prediction", [self.fingerprint], compute))
 
-    @cached_property
+    @lazy
     def fingerprint(self) -> str:
         """Of all that the analysis depends on."""
         view = self.rotation_hint, self.rotation, self.family
         return fingerprint(*self.hierarchy.proxy, self.weights.parameters, self.split, view)
 
-    @cached_property
+    @lazy
     def coarse(self) -> CoarseProxy:
         proxy = self.hierarchy.proxy
 
@@ -91,12 +93,12 @@ class ShapeAnalysis:
         found = cached("coarse proxy", proxy, compute)
         return CoarseProxy(Mesh(found["vertices"], found["faces"]), found["rows"], found["owner"])
 
-    @cached_property
+    @lazy
     def planes(self) -> list[SymmetryPlane]:
-        """The proxy's best planes of symmetry, however poor; the best first."""
-        return symmetry_planes(self.hierarchy.proxy, least=0)
+        """The mesh's best planes of symmetry, however poor; the best first."""
+        return symmetry_planes(self.hierarchy.unsplit, least=0)
 
-    @cached_property
+    @lazy
     def upright(self) -> np.ndarray | None:
         """The turn about +Z that takes the shape's upright plane of symmetry to x = 0, if it has one."""
         for plane in self.planes:
@@ -104,11 +106,25 @@ class ShapeAnalysis:
                 return yaw(-np.degrees(np.arctan2(plane.normal[1], plane.normal[0])))
         return None
 
-    @cached_property
+    @lazy
     def appearance(self) -> Appearance:
         assert self.image_model is not None
         frame = np.eye(3) if self.upright is None else self.upright
         return appearance(self.hierarchy.fine, self.hierarchy.proxy, frame, self.image_model, self.device)
+
+    def prepare(self) -> None:
+        """Compute now what every match of this mesh will ask for, so that two meshes can do so side by side."""
+        _ = self.prediction, self.basis, self.coarse, self.planes, self.predictor, creases(self.hierarchy.fine)
+
+    def head(self) -> Ball | None:
+        """Where a face may be, in the input mesh's space."""
+        family, hierarchy = self.prediction.family, self.hierarchy
+        points = hierarchy.fine.vertices[self.region("head") > 0.5] if family == "person" else np.zeros((0, 3))
+        if not len(points):
+            return Ball(hierarchy.centre, np.inf) if family in ("person", "head") else None
+        centre = np.median(points, axis=0)
+        radius = _HEAD_ROOM * np.quantile(np.linalg.norm(points - centre, axis=1), 0.9)
+        return Ball(centre * hierarchy.size + hierarchy.centre, radius * hierarchy.size)
 
     def turned(self, rotation: np.ndarray) -> "ShapeAnalysis":
         """The analysis with the mesh shown to the network in this frame."""

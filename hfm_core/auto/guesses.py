@@ -11,6 +11,7 @@ from scipy.special import softmax
 
 from ..errors import InputError
 from ..io.cache import cached
+from ..parallel import side_by_side
 from ..registration.icp import FeatureMesh, nonrigid_icp
 from ..surface.rigid import fitted_similarity
 from .analysis import ShapeAnalysis
@@ -81,7 +82,7 @@ def tried(
     opinion: SecondOpinion | None = None,
 ) -> list[Guess]:
     """The guess that each start leads to. The first start is the network's own."""
-    results, guesses = [_registered(source, target, start) for start in starts], []
+    results, guesses = side_by_side(lambda start: _registered(source, target, start), starts), []
     for start, (positions, against) in zip(starts, results, strict=True):
         rotation = fitted_similarity(target.coarse.mesh.vertices, positions).rotation
         degrees = np.degrees(Rotation.from_matrix(rotation).magnitude())

@@ -8,6 +8,7 @@ from ..correspondence import UNFAMILIAR
 from ..fmap.neighbours import nearest
 from ..network.devices import Device, run_on, to_numpy
 from ..network.features import chosen_weights, pair_features, prepare_pair, unit_rows
+from ..parallel import side_by_side
 from ..registration.congruence import congruent_map
 from ..registration.lift import FineMap, SurfacePoints, coarse_fit, from_points, lift
 from ..registration.smoothing import smoothed
@@ -36,13 +37,13 @@ def run(source: MeshHierarchy, target: MeshHierarchy, settings: Settings, polish
             ShapeAnalysis(each, weights, device, split, image_model=settings.image_model) for each in (source, target)
         )
         settings.progress(0.0, "Recognising the shapes")
+        side_by_side(ShapeAnalysis.prepare, (one, two))
         earlier = len(settings.warnings)
         found = _match_lone_part(one, two, settings, polish) or match_shapes(one, two, settings, polish)
         known = min(one.prediction.familiarity, two.prediction.familiarity) > _KNOWN
         if len(settings.warnings) > earlier and not known and not settings.image_model:
             settings.warnings.append(UNFAMILIAR)
-        human = any(each.prediction.family in ("person", "head") for each in (one, two))
-        return found._replace(may_have_faces=polish and human)
+        return found._replace(heads=(one.head(), two.head())) if polish else found
 
     trusted = polish and settings.placement != "any" and not settings.guess
     as_placed = congruent_map(source, target, target.proxy.vertices, settings.pairs) if trusted else None

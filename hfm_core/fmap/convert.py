@@ -11,6 +11,8 @@ from array_api_compat import array_namespace, device
 from ..basis.hybrid import HybridBasis
 from .neighbours import nearest
 
+_RIDGE = 1e-4  # beside a Gram matrix near the identity: for functions that live where no vertex lands
+
 FunctionalMap = tuple[Any, ...]  # the Laplace and the elastic (k_target, k_source) matrix
 
 
@@ -53,16 +55,20 @@ def to_points(
     )
 
 
-def from_pairs(source: HybridBasis, target: HybridBasis, source_vertices: Any, target_vertices: Any) -> FunctionalMap:
+def from_pairs(
+    source: HybridBasis, target: HybridBasis, source_vertices: Any, target_vertices: Any = None
+) -> FunctionalMap:
     """The least-squares map through (p,) matching vertices, which must be many and spread over the whole surface.
+    Without `target_vertices` it is through a whole point map, weighted by area.
 
-    It is fitted in the direction that `to_points` reads: it carries the source's embedding onto the target's.
+    It is fitted in the direction that `to_points` reads: it carries the source's embedding onto the target's. The
+    projection of `from_points` does so only for a map that keeps areas.
     """
     xp = array_namespace(source.mass)
-    blocks = []
+    whole, blocks = target_vertices is None, []
     for one, two in zip(source.blocks, target.blocks, strict=True):
-        given, wanted = one.orthonormal[source_vertices], two.orthonormal[target_vertices]
-        # The ridge is slight beside a Gram matrix of about p times the identity.
-        ridge = 1e-4 * len(given) * xp.eye(given.shape[1], dtype=given.dtype, device=device(given))
-        blocks.append(wanted.T @ given @ xp.linalg.inv(given.T @ given + ridge))
+        given, wanted = one.orthonormal[source_vertices], two.orthonormal if whole else two.orthonormal[target_vertices]
+        weighted = given * target.mass[:, None] if whole else given / len(given)
+        ridge = _RIDGE * xp.eye(given.shape[1], dtype=given.dtype, device=device(given))
+        blocks.append(wanted.T @ weighted @ xp.linalg.inv(given.T @ weighted + ridge))
     return tuple(blocks)

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from array_api_compat import array_namespace, is_torch_array
 
+from ..surface.offload import card, nearest_on_card
+
 _CHUNK = 500_000  # scores held at once: about what a processor's cache takes
 _GPU_CHUNK = 30_000_000  # scores: enough to keep a GPU busy, in 120 MB
 _FEWEST_ROWS = 128  # in a chunk; a thinner matrix product is slow
@@ -12,6 +14,8 @@ _FEWEST_ROWS = 128  # in a chunk; a thinner matrix product is slow
 
 def nearest(points: Any, queries: Any) -> Any:
     """(q,) the row of the (n, d) points that is nearest to each of the (q, d) queries."""
+    if (put := card.get()) and isinstance(points, np.ndarray):
+        return nearest_on_card(put, points, queries, 1)[:, 0]
     xp = array_namespace(points, queries)
     left, right = _factors(points, queries)
     step = chunk_rows(points)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..basis.hybrid import HybridBasis
-from .convert import from_points, to_points
+from .convert import from_pairs, to_points
 
 
 def zoomout(
@@ -26,7 +26,7 @@ def zoomout(
     sizes = growth(start, source.split, steps)
     for step, split in enumerate(sizes):
         one, two = source.leading(*split), target.leading(*split)
-        points = to_points(one, two, from_points(one, two, points), descriptors)
+        points = to_points(one, two, from_pairs(one, two, points), descriptors)
         if landmarks is not None:
             points[landmarks[:, 1]] = landmarks[:, 0]
         if report:

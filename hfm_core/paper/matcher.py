@@ -6,6 +6,7 @@ from importlib import import_module
 import numpy as np
 
 from ..basis.stored import stored_laplace
+from ..parallel import threads_for_blas
 from ..registration.icp import FeatureMesh, Schedule, map_descriptors, nonrigid_icp
 from ..registration.lift import LIMB_FUNCTIONS, FineMap, coarse_fit, from_points, lift
 from ..settings import Settings
@@ -32,7 +33,8 @@ def run(method: str, source: MeshHierarchy, target: MeshHierarchy, settings: Set
     landmarks = settings.pairs
     if len(landmarks):
         settings = replace(settings, landmarks=proxy_landmarks(source, target, landmarks))
-    points = import_module(f".{method.replace('-', '_')}", __package__).run(source.proxy, target.proxy, settings)
+    with threads_for_blas():
+        points = import_module(f".{method.replace('-', '_')}", __package__).run(source.proxy, target.proxy, settings)
     found = from_points(source, target, points)
     if not polished:
         return found

@@ -10,7 +10,7 @@ from array_api_compat import array_namespace
 from ..basis.hybrid import HybridBasis, checked_split, common_part, hybrid_basis
 from ..errors import InputError
 from ..fmap import zoomout as spectral
-from ..fmap.convert import embeddings, from_points
+from ..fmap.convert import embeddings, from_pairs, from_points
 from ..fmap.landmarks import landmark_descriptors, pinned
 from ..fmap.neighbours import nearest
 from ..fmap.sampling import sample
@@ -106,7 +106,7 @@ def _refine(
     sampled = device.put(descriptors[0][one.rows]), device.put(descriptors[1][two.rows])
     refined = spectral.zoomout(*few, device.put(one.owner[points[two.rows]]), start, steps, sampled, report=report)
     among, queries = embeddings(
-        bases[0].converted(device.put), bases[1].converted(device.put), from_points(*few, refined)
+        bases[0].converted(device.put), bases[1].converted(device.put), from_pairs(*few, refined)
     )
     on_surface = np.flatnonzero(bases[0].mass > 0)  # a loose vertex is no place to land
     return on_surface[to_numpy(nearest(among[device.put(on_surface)], queries))]

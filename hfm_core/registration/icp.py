@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 
 from ..fmap.neighbours import nearest
 from ..surface.mesh import Mesh, edge_table, sum_rows, vertex_areas, vertex_normals
+from ..surface.offload import card
 from ..surface.remesh import neighbour_mean
 from .arap import Deformer
 
@@ -97,7 +98,7 @@ def nonrigid_icp(
 
 def nearest_both_ways(here: np.ndarray, there: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row's nearest row on the other side: (n_here,) and (n_there,)."""
-    if here.shape[1] > _TREE_DIMENSIONS:
+    if here.shape[1] > _TREE_DIMENSIONS or card.get():
         return nearest(there, here), nearest(here, there)
     one, two = (cKDTree(rows, balanced_tree=False, compact_nodes=False) for rows in (there, here))
     return one.query(here, eps=_TREE_SLACK)[1], two.query(there, eps=_TREE_SLACK)[1]

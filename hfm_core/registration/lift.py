@@ -11,7 +11,7 @@ import numpy as np
 from ..basis.laplace import LaplaceBasis
 from ..surface.closest import AugmentedSurface, Surface
 from ..surface.hierarchy import MeshHierarchy
-from ..surface.mesh import Mesh, area_vectors, face_areas, interpolate, unit, vertex_normals
+from ..surface.mesh import Ball, Mesh, area_vectors, face_areas, interpolate, unit, vertex_normals
 from ..surface.remesh import neighbour_mean
 from .arap import Deformer
 from .components import match_components
@@ -55,7 +55,7 @@ class FineMap(NamedTuple):
 
     points: SurfacePoints
     confidence: np.ndarray
-    may_have_faces: bool = False  # whether eyes and mouths are worth seeking
+    heads: tuple[Ball | None, Ball | None] = None, None  # where the source and the target are known to have one
 
 
 class CoarseFit(NamedTuple):

@@ -15,8 +15,8 @@ _LOPSIDED = 0.04  # of the root of the area: a map that is mostly further from s
 
 def symmetrised(source: InputMesh, target: InputMesh, images: Images, landmarks: np.ndarray) -> Images:
     """The images as they are, unless both meshes and the (k, 2) welded landmarks are symmetric."""
-    of_target = mirrors_of(target.welded.mesh)
-    for here, there in product(of_target, mirrors_of(source.welded.mesh) if of_target else ()):
+    of_target = mirrors_of(target.welded.mesh, target.decimated.mesh)
+    for here, there in product(of_target, mirrors_of(source.welded.mesh, source.decimated.mesh) if of_target else ()):
         pairs = {*map(tuple, landmarks)}
         if {(there.partner[one], here.partner[two]) for one, two in pairs} != pairs:
             continue
@@ -47,4 +47,4 @@ def _mirrored(source: InputMesh, images: Images, partner: np.ndarray, plane: Mir
     points[other], normals[other] = plane.reflect(points[own]), turn.reflect(normals[own])
     project(other)
     confidence[own] = confidence[other] = (confidence[own] + confidence[other]) / 2
-    return Images(points, normals, face, confidence, images.may_have_faces)
+    return Images(points, normals, face, confidence, images.heads)

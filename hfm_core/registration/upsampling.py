@@ -6,7 +6,7 @@ import numpy as np
 
 from ..surface.hierarchy import MeshHierarchy
 from ..surface.input_mesh import InputMesh
-from ..surface.mesh import area_vectors, unit
+from ..surface.mesh import Ball, area_vectors, unit
 from .arap import Deformer
 from .lift import FineMap
 
@@ -18,7 +18,7 @@ class Images(NamedTuple):
     normals: np.ndarray  # (n, 3) of the source there
     face: np.ndarray  # (n,) of the welded source
     confidence: np.ndarray
-    may_have_faces: bool = False  # whether eyes and mouths are worth seeking
+    heads: tuple[Ball | None, Ball | None] = None, None  # where the source and the target are known to have one
 
 
 def images_of(source: InputMesh, target: InputMesh, hierarchy: MeshHierarchy, found: FineMap) -> Images:
@@ -34,4 +34,4 @@ def images_of(source: InputMesh, target: InputMesh, hierarchy: MeshHierarchy, fo
         points = points[rows] + np.einsum("nij,nj->ni", Deformer(decimated).jacobians(points)[rows], offsets)
     if source.is_decimated or target.is_decimated:
         face = source.closest_faces(points, normals[rows])
-    return Images(points, normals[rows], face, found.confidence[rows], found.may_have_faces)
+    return Images(points, normals[rows], face, found.confidence[rows], found.heads)

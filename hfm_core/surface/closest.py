@@ -6,9 +6,11 @@ from scipy.spatial import cKDTree
 
 from .compiled import igl
 from .mesh import Mesh
+from .offload import card, nearest_on_card
 
 _TRIES = 5  # faces with the nearest centres that are tried for a point: about those around one vertex
 _TREE_SLACK = 0.2  # share by which those centres may be farther than the nearest, for a faster search
+_MOST_ON_CARD = 100_000  # faces; past this, comparing all with all outgrows a tree on any card
 _CHUNK = 8192  # points whose candidate triangles are held at once
 
 
@@ -17,6 +19,8 @@ class Surface:
 
     def __init__(self, mesh: Mesh) -> None:
         self.mesh = Mesh(np.ascontiguousarray(mesh.vertices, float), np.ascontiguousarray(mesh.faces, np.int64))
+        if not len(self.mesh.faces):  # libigl would crash the process
+            raise ValueError("a surface with no faces has no closest point")
         self._tree = igl.AABB()
         self._tree.init(*self.mesh)
 
@@ -49,15 +53,21 @@ class AugmentedSurface:
 
     def __init__(self, coordinates: np.ndarray, faces: np.ndarray) -> None:
         self._coordinates, self._faces = coordinates, faces
-        self._tree = cKDTree(
-            sum(coordinates[corner] for corner in faces.T) / 3, balanced_tree=False, compact_nodes=False
-        )
+        self._centres = np.add.reduce([coordinates[corner] for corner in faces.T]) / 3
+        self._put = card.get() if len(faces) <= _MOST_ON_CARD else None
+        self._tree = None if self._put else cKDTree(self._centres, balanced_tree=False, compact_nodes=False)
+
+    def _nearest(self, points: np.ndarray, count: int) -> np.ndarray:
+        if self._put:
+            return nearest_on_card(self._put, self._centres, points, count)
+        assert self._tree is not None
+        return self._tree.query(points, count, eps=_TREE_SLACK)[1]
 
     def locate(self, points: np.ndarray, tries: int = _TRIES) -> tuple[np.ndarray, np.ndarray]:
         """Each closest point's (k,) face and (k, 3) barycentric coordinates."""
         tries, faces, weights = min(tries, len(self._faces)), [], []
         for some in np.array_split(points, len(points) // _CHUNK + 1):
-            near = self._tree.query(some, tries, eps=_TREE_SLACK)[1].ravel()
+            near = self._nearest(some, tries).ravel()
             barycentric, squared = closest_in_triangles(
                 np.repeat(some, tries, axis=0), self._coordinates[self._faces[near]]
             )

@@ -12,6 +12,11 @@ class Mesh(NamedTuple):
     faces: np.ndarray  # (m, 3) int64
 
 
+class Ball(NamedTuple):
+    centre: np.ndarray  # (3,)
+    radius: float
+
+
 def unit(vectors: np.ndarray) -> np.ndarray:
     """Rows scaled to length 1; zero rows stay zero."""
     length = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))[..., None]

@@ -30,12 +30,14 @@ def mirror_partners(points: np.ndarray, mirror: Mirror, tolerance: float) -> np.
     return np.where(partner[partner[:-1]] == np.arange(len(points)), partner[:-1], -1)
 
 
-def mirrors_of(mesh: Mesh) -> list[Mirror]:
-    """Those of the shape's planes of symmetry that its vertices share."""
+def mirrors_of(mesh: Mesh, lighter: Mesh | None = None) -> list[Mirror]:
+    """Those of the shape's planes of symmetry that its vertices share. They are sought on a `lighter` copy, if any."""
+    if not (planes := symmetry_planes(lighter or mesh)):
+        return []
     points, tolerance = mesh.vertices, _SAME_POINT * centre_and_size(mesh)[1]
     tree, some = cKDTree(points, balanced_tree=False), points[:: max(len(points) // _PROBES, 1)]
     found = []
-    for plane in symmetry_planes(mesh):
+    for plane in planes:
         mirror = Mirror(plane.normal, plane.offset, np.empty(0))
         for _ in range(_ROUNDS):
             gaps, partner = tree.query(mirror.reflect(some))

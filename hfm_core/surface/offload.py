@@ -23,6 +23,15 @@ def offloading(put: Put | None) -> Iterator[None]:
         card.reset(token)
 
 
+def squared_on_card(put: Put, matrices: np.ndarray, times: int) -> np.ndarray:
+    """(n, d, d) matrices, each squared so many times, up to its scale."""
+    powers = put(matrices)
+    for _ in range(times):
+        powers = powers @ powers
+        powers = powers / powers.abs().amax(dim=(1, 2), keepdim=True)
+    return powers.cpu().numpy().astype(float)
+
+
 def nearest_on_card(put: Put, points: np.ndarray, queries: np.ndarray, count: int) -> np.ndarray:
     """(q, count) the rows of the (n, d) points nearest to each query, by comparing all with all."""
     centre = points.mean(axis=0)  # far from the origin, float32 would lose the differences

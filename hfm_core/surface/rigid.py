@@ -4,8 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .offload import card, squared_on_card
+
 MIRROR = np.diag([-1.0, 1, 1])  # swaps the left and the right of an upright shape
 
+_SQUARINGS = 7  # the 128th power stays within the range of a double
 _FEW_MATRICES = 200  # under this many, LAPACK's SVD is faster than the squaring
 _PROPER_SIGNS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
 
@@ -67,8 +70,11 @@ def nearest_rotations(matrices: np.ndarray) -> np.ndarray:
             [yx - xy, xz + zx, yz + zy, shift - xx - yy + zz],
         ]
     )
-    for _ in range(7):  # the 128th power stays within the range of a double
-        horn = np.einsum("ikn,kjn->ijn", horn, horn)
+    if put := card.get():
+        horn = squared_on_card(put, horn.transpose(2, 0, 1), _SQUARINGS).transpose(1, 2, 0)
+    else:
+        for _ in range(_SQUARINGS):
+            horn = np.einsum("ikn,kjn->ijn", horn, horn)
     quaternion = horn[np.einsum("iin->in", horn).argmax(axis=0), :, np.arange(len(xx))].T
     w, x, y, z = quaternion / np.sqrt(np.square(quaternion).sum(axis=0) / 2)
     rows = [

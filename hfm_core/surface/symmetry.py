@@ -27,6 +27,7 @@ _NEAR_TIE = 0.01  # of score, within which a coordinate plane wins, and X before
 _OUTLIER_MEDIANS = 2  # a probe this many median distances off has a quarter of the weight
 _NOISE = 1e-3  # a length added to that, since most of a box fits exactly under a wrong offset too
 _DAMPING = 1e-3  # of the probes' weight: keeps the plane of a round shape from wandering
+_GRID = 2.0**-23  # a length: the rounding of a float32
 _OPPOSITE_GAP = 0.03  # a length: how far the mirror image of a vertex may be from its opposite
 
 
@@ -47,8 +48,12 @@ def symmetry_planes(mesh: Mesh, least: float = SYMMETRIC) -> list[SymmetryPlane]
     The mesh need not be welded, and may have any size and orientation. Parts without a mirror image, such as a sword
     in one hand, lower the score by their share of the area and do not move the plane.
     """
+    centre, size = centre_and_size(mesh)
+    # Rounded, so that one search serves the mesh in every space that it is asked about in.
+    mesh = Mesh(np.rint((mesh.vertices - centre) / size / _GRID) * _GRID + 0.0, mesh.faces)
     rows = cached("symmetry planes", mesh, lambda: {"planes": _search(mesh)})["planes"]
-    return [SymmetryPlane(row[:3], float(row[3]), float(row[4])) for row in rows if row[4] >= least]
+    planes = [SymmetryPlane(row[:3], float(size * row[3] + row[:3] @ centre), float(row[4])) for row in rows]
+    return [plane for plane in planes if plane.score >= least]
 
 
 def opposite_vertex(mesh: Mesh, vertex: int) -> int | None:
@@ -100,16 +105,14 @@ class _Samples:
 
 
 def _search(mesh: Mesh) -> np.ndarray:
-    """(p, 5) the normal, offset and score of the best few planes, in order."""
-    centre, size = centre_and_size(mesh)
-    mesh = Mesh((mesh.vertices - centre) / size, mesh.faces)
+    """(p, 5) the normal, offset and score of the best few planes of a centred mesh of unit area, in order."""
     rough, fine = _Samples(mesh, *_ROUGH_POINTS), _Samples(mesh, *_FINE_POINTS)
     normals = np.r_[np.eye(3), np.linalg.eigh(np.cov(fine.points.T))[1].T]
     planes = _best_planes(rough, fine, [rough.through_median(normal) for normal in normals], [])
     if planes[0].score < SYMMETRIC:
         # The principal axes of a round shape mean nothing, and a long prop turns them far.
         planes = _best_planes(rough, fine, _voted_planes(rough), planes)
-    return np.array([[*normal, size * offset + normal @ centre, score] for normal, offset, score in planes])
+    return np.array([[*normal, offset, score] for normal, offset, score in planes])
 
 
 def _best_planes(

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 from array_api_compat import array_namespace, is_torch_array
-from safetensors import SafetensorError
-from safetensors.numpy import load_file
 from scipy.special import ndtr
 
 from ..errors import InputError
 from ..network.devices import Device, to_numpy
+from ..parallel import side_by_side
 from .model_files import CONFIG, DEFAULT, TENSORS
 
 _MEAN, _STD = np.array([0.485, 0.456, 0.406]), np.array([0.229, 0.224, 0.225])  # of the pictures that it learned from
@@ -44,7 +43,9 @@ class ImageModel:
         encoder = ImageModel(
             {name: device.put(array) for name, array in own.items()}, self.layers, self.heads, self.epsilon
         )
-        found = [to_numpy(encoder._encoded(device.put(each))) for each in np.concatenate([first, tokens], axis=1)]
+        found = side_by_side(
+            lambda each: to_numpy(encoder._encoded(device.put(each))), np.concatenate([first, tokens], axis=1)
+        )
         return np.array(found)[:, 1:].reshape(count, side, side, -1)
 
     def _encoded(self, tokens: Any) -> Any:
@@ -91,6 +92,9 @@ def load_image_model(folder: Path) -> ImageModel:
 
 @lru_cache(maxsize=1)
 def _load(version: tuple[str, int, int]) -> ImageModel:
+    from safetensors import SafetensorError  # late, so that a match without the model needs none of it
+    from safetensors.numpy import load_file
+
     folder = Path(version[0])
     try:
         config = json.loads((folder / CONFIG).read_bytes())

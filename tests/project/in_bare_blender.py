@@ -10,7 +10,7 @@ import bpy
 import numpy as np
 
 archive, demo, other_python = sys.argv[1:]
-HEAVY = ("scipy", "torch", "igl", "potpourri3d", "robust_laplacian")
+HEAVY = ("scipy", "torch", "igl", "potpourri3d", "robust_laplacian", "safetensors")
 seen = {"present before": [name for name in (*HEAVY, "hfm_core") if find_spec(name)]}
 
 bpy.ops.extensions.package_install_files(filepath=archive, repo="user_default", enable_on_install=True)

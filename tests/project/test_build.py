@@ -17,6 +17,7 @@ def test_the_lock_holds_every_dependency_for_every_platform_and_python():
     manifest = tomllib.loads((ROOT / "blender_manifest.toml").read_text())
     assert list(lock) == manifest["platforms"] == ["linux-x64", "windows-x64", "macos-arm64"]
     assert manifest["version"] == project["version"] == hfm_core.__version__
+    assert f'VERSION = "{hfm_core.__version__}"' in (ROOT / "hybridfm_addon/edition.py").read_text()
     for platform in lock.values():
         assert list(platform) == ["3.11", "3.13"]
         for files in platform.values():

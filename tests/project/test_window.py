@@ -109,6 +109,15 @@ def test_a_session_from_the_first_click_to_opening_another_file(window, tmp_path
     window.press(MATCH)
     matched = window.until(lambda state: state["map"]["options"]["landmarks"] and not state["progress"])
 
+    # A transfer that is cancelled half-way ends the child and leaves nothing.
+    window.ask("hold", True)
+    window.press("hybridfm.transfer(")
+    (process,) = window.until(lambda state: "Transferring UV" in (state["progress"] or ""))["children"]
+    window.key("Escape")
+    state = window.until(lambda state: not state["progress"])
+    assert (state["uv_maps"], state["groups"], is_running(process)) == ([], [], False)
+    window.ask("hold", False)
+
     # One undo takes back the whole transfer, and only that.
     window.press("hybridfm.transfer(")
     assert "shin.L" in window.until(lambda state: state["uv_maps"] == ["UVMap"] and not state["progress"])["groups"]
@@ -133,3 +142,14 @@ def test_a_session_from_the_first_click_to_opening_another_file(window, tmp_path
     assert window.until(lambda state: not state["progress"])["children"] == []
     assert not is_running(process)
     assert [path for path in (tmp_path / "temporary").rglob("*") if not path.name.startswith("blender")] == []
+
+
+def test_a_match_runs_in_a_second_window_and_ends_if_that_is_closed(window):
+    window.ask("hold", True)
+    window.ask("match_in_new_window")
+    (process,) = window.until(lambda state: state["progress"])["children"]
+    window.ask("close_new_window")
+    assert window.until(lambda state: not state["progress"])["map"] is None
+    assert not is_running(process)
+    window.ask("match_in_new_window")
+    assert let_finish(window)["map"]

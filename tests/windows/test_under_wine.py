@@ -35,9 +35,8 @@ def test_a_mesh_of_100_000_vertices_gets_the_same_map_and_data_as_here(tmp_path)
     assert done.returncode == 0, done.stdout[-8000:]
     here, there = dense_results(), np.load(tmp_path / "there.npz")
     assert len(here["images"]) >= 100_000
-    size = np.ptp(here["images"], axis=0).max()
     for name in ("images", "wrapped"):
-        assert np.linalg.norm(here[name] - there[name], axis=1).mean() < 0.005 * size
+        assert np.linalg.norm(here[name] - there[name], axis=1).mean() < 0.005 * np.ptp(here[name], axis=0).max()
     assert np.abs(here["weights"] - there["weights"]).mean() < 0.01
     assert np.abs(here["uv"] - there["uv"]).mean() < 0.01
     assert there["cuts"] == pytest.approx(here["cuts"], rel=0.2)

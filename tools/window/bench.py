@@ -119,6 +119,18 @@ def hold(held: bool) -> None:
     child.Job.poll = (lambda _: False) if held else _POLL  # type: ignore[method-assign, assignment]
 
 
+def match_in_new_window() -> None:
+    with bpy.context.temp_override(**_view()):
+        bpy.ops.wm.window_new()
+    with bpy.context.temp_override(window=bpy.context.window_manager.windows[-1]):
+        bpy.ops.hybridfm.match("INVOKE_DEFAULT", source="Hero", target="Giant")
+
+
+def close_new_window() -> None:
+    with bpy.context.temp_override(window=bpy.context.window_manager.windows[-1]):
+        bpy.ops.wm.window_close()
+
+
 def open_empty_file() -> None:
     bpy.ops.wm.read_homefile(use_empty=True)
 
@@ -130,7 +142,19 @@ def screenshot(path: str, only_viewport: bool = False) -> None:
 
 _ANSWERS: dict[str, Any] = {
     answer.__name__: answer
-    for answer in (set_up, region_box, place_of, button_under_mouse, state, choose, hold, open_empty_file, screenshot)
+    for answer in (
+        set_up,
+        region_box,
+        place_of,
+        button_under_mouse,
+        state,
+        choose,
+        hold,
+        match_in_new_window,
+        close_new_window,
+        open_empty_file,
+        screenshot,
+    )
 }
 
 

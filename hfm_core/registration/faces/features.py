@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ...surface.mesh import Mesh, face_areas, unit, vertex_areas
+from ...surface.mesh import Ball, Mesh, face_areas, unit, vertex_areas
 from ...surface.rigid import Similarity, fitted_similarity
 from ...surface.weld import Welded
 from .openings import Opening, OpeningFinder
@@ -20,7 +20,7 @@ MOUTH = 2  # its place in `Face.features`, after the character's right and left 
 FEATURE_NAMES = "right eye", "left eye", "mouth"
 
 _LEAST_PATCH = 0.003, 100  # share of the area, and faces. A face is about a hundredth of a dressed character
-_HEAVY = 200_000  # faces from which a mesh is searched only if the other has a face
+HEAVY = 200_000  # faces from which a mesh is searched only if the other has a face
 _MOST_PATCHES = 8  # that are searched, the ones with the most faces
 _EYE_WIDTHS = 0.15, 0.95  # from an animal's to a cartoon's; ears are narrower for their spacing
 _UNLIKE_WIDTHS, _UNLIKE_NORMALS = 1.4, 0.6  # a ratio, and a distance from each other's mirror image, of two eyes
@@ -34,6 +34,9 @@ _FACE_RADIUS = 1.5  # within which the map says how one face lies on the other
 _REWEIGHTINGS, _OUTLIER = 3, 0.3  # of that fit, and the miss at which a vertex counts half in it
 _SAME_FACE = 1.2, 2.5, 0.5  # the most distance and ratio of sizes, and the least cosine, of two faces under the map
 _SAME_FEATURE = 0.35, 2.5, 0.5  # likewise, for an opening that is known only by where the map puts it
+
+
+Heads = tuple[Ball | None, Ball | None]  # where to search the source and the target; None is everywhere
 
 
 class Rim(NamedTuple):
@@ -94,27 +97,32 @@ class Survey(NamedTuple):
     face: Face | None
 
 
-def surveys(source: tuple[Mesh, Welded], target: tuple[Mesh, Welded]) -> tuple[Survey, Survey] | None:
+def surveys(
+    source: tuple[Mesh, Welded], target: tuple[Mesh, Welded], heads: Heads = (None, None)
+) -> tuple[Survey, Survey] | None:
     """Of both meshes; None if the lighter shows that they cannot share an eye or a mouth."""
     order = 1 if len(source[1].face) <= len(target[1].face) else -1
     lighter, heavier = (source, target)[::order]
-    first = survey(patches_of(*lighter))
-    if not first.face and (len(heavier[1].face) > _HEAVY or not first.openings):
+    first = survey(patches_of(*lighter), heads[::order][0])
+    if not first.face and (len(heavier[1].face) > HEAVY or not first.openings):
         return None
-    there, here = (first, survey(patches_of(*heavier)))[::order]
+    there, here = (first, survey(patches_of(*heavier), heads[::order][1]))[::order]
     return there, here
 
 
-def survey(skin: Patches) -> Survey:
+def survey(skin: Patches, head: Ball | None = None) -> Survey:
     """Deep openings are sought first, and the search ends at two eyes and a mouth."""
-    counts, areas = np.bincount(skin.patch), np.bincount(skin.patch, face_areas(skin.mesh))
+    near = np.ones(len(skin.patch), bool)
+    if head:
+        near = np.linalg.norm(skin.mesh.vertices[skin.mesh.faces[:, 0]] - head.centre, axis=1) < head.radius
+    counts, areas = np.bincount(skin.patch, near), np.bincount(skin.patch, face_areas(skin.mesh))
     large = np.flatnonzero((areas > _LEAST_PATCH[0] * areas.sum()) & (counts >= _LEAST_PATCH[1]))
     finders: dict[int, OpeningFinder] = {}
     openings: list[Opening] = []
     face = None
     for deep in (True, False):
         for patch in large[np.argsort(-counts[large], kind="stable")][:_MOST_PATCHES].tolist():
-            finders[patch] = finders.get(patch) or OpeningFinder(skin, patch)
+            finders[patch] = finders.get(patch) or OpeningFinder(skin, patch, near)
             openings += finders[patch].openings(deep)
             if (face := _recognised(skin, openings)) and face.complete:
                 return Survey(skin, openings, face)

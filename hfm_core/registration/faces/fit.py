@@ -18,7 +18,7 @@ from ...surface.rigid import Similarity
 from ..arap import Deformer
 from ..creases import creases
 from ..icp import FeatureMesh, Schedule, nonrigid_icp
-from .features import Face, paired_faces, surveys
+from .features import Face, Heads, paired_faces, surveys
 from .rims import PINNED, Curve, distance_from, lining_of, paired_parameters, side_field
 
 _SPACING = 0.17  # of the eyes, in the space of the fit: a head then has unit area, as the ICP expects
@@ -50,9 +50,11 @@ class VertexMap(NamedTuple):
     confidence: np.ndarray
 
 
-def with_face_fitted(source: InputMesh, target: InputMesh, found: VertexMap, landmarks: np.ndarray) -> VertexMap:
+def with_face_fitted(
+    source: InputMesh, target: InputMesh, found: VertexMap, landmarks: np.ndarray, heads: Heads = (None, None)
+) -> VertexMap:
     """The map as it is, unless the two share an eye or a mouth. `landmarks` are (k, 2) of the caller's vertices."""
-    if not (both := surveys((source.mesh, source.welded), (target.mesh, target.welded))):
+    if not (both := surveys((source.mesh, source.welded), (target.mesh, target.welded), heads)):
         return found
     there, here = both
     images = interpolate(source.mesh.vertices, source.mesh.faces[found.face], found.barycentric)
@@ -251,7 +253,11 @@ def _symmetrised(source: InputMesh, target: InputMesh, fixed: _Skin, moving: _Sk
     """The images, made mirror images of each other if both meshes are symmetric about their faces' own planes."""
     planes = []
     for mesh, skin in ((target, moving), (source, fixed)):
-        found = [each for each in mirrors_of(mesh.welded.mesh) if abs(each.normal @ skin.place.rotation[0]) > 0.99]
+        found = [
+            each
+            for each in mirrors_of(mesh.welded.mesh, mesh.decimated.mesh)
+            if abs(each.normal @ skin.place.rotation[0]) > 0.99
+        ]
         if not found:
             return images
         planes.append(found[0])

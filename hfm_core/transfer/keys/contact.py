@@ -12,7 +12,8 @@ from ...registration.arap import Deformer
 from ...registration.faces.features import MOUTH, Face
 from ...registration.faces.rims import PINNED, Curve, distance_from, lining_of
 from ...surface.closest import Surface
-from ...surface.mesh import Mesh, submesh
+from ...surface.mesh import Mesh, half_edges, submesh
+from ...surface.weld import components, paired_half_edges
 from ..dense import dot, lengths
 from .parts import Part
 
@@ -51,6 +52,18 @@ class LidMargin:
         offsets[self._owner[leaders]] = offsets[self._rows[leaders]] + (self._ahead[:, None] * self._inward)[leaders]
 
 
+def _cracks(mesh: Mesh, among: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The holes that lie wholly `among` some vertices, which a stretched lid would pull open. For each, its (k,)
+    vertices, and the (k, 2) motions that leave it as narrow: a shift, and a stretch along it."""
+    ends = half_edges(mesh.faces)[paired_half_edges(mesh.faces)[1]]
+    hole, cracks = components(len(mesh.vertices), *ends.T), []
+    for label in np.unique(hole[np.intersect1d(ends, among)]):
+        if np.isin(rows := np.flatnonzero(hole == label), among).all():
+            spokes = mesh.vertices[rows] - mesh.vertices[rows].mean(axis=0)
+            cracks.append((rows, np.c_[np.ones(len(rows)), np.linalg.svd(spokes, full_matrices=False)[0][:, 0]]))
+    return cracks
+
+
 class Contact:
     """For one eye or the mouth of the target. `images` and `frames` are the map's, at each vertex."""
 
@@ -71,6 +84,7 @@ class Contact:
         pinned = self._weights.copy()
         pinned[self._rim] = PINNED
         self._spread = self._deformer.solver(pinned, _FADE)
+        self._cracks = _cracks(whole, self._rows[~self._lining & (distance[self._rows] > 0)])
         own = [part.vertices for part in parts if number != MOUTH and part.role == number]
         self._eyeball = whole.faces[np.isin(whole.faces[:, 0], np.concatenate(own))] if own else None
 
@@ -95,6 +109,8 @@ class Contact:
         offsets[self._rows] += self._spread(goals, None)
         if self._eyeball is not None:
             self._lift(offsets)
+        for rows, along in self._cracks:
+            offsets[rows] = along @ np.linalg.lstsq(along, offsets[rows], rcond=None)[0]
 
     def _gaps(self, values: np.ndarray) -> np.ndarray:
         """(k, 3) from the other side of the opening to each vertex of its rim."""

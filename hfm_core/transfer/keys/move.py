@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...registration.faces.features import FEATURE_NAMES, MOUTH, FacePair, paired_faces, surveys
-from ...registration.faces.patches import Patches
+from ...registration.faces.features import FEATURE_NAMES, HEAVY, MOUTH, FacePair, paired_faces, survey
+from ...registration.faces.patches import Patches, patches_of
 from ...settings import Progress, silent
 from ...surface.mesh import vertex_areas
 from ...surface.weld import weld
@@ -52,10 +52,12 @@ def move_keys(mapping: SurfaceMap, keys: list[Key], progress: Progress = silent)
 
 
 def _faces(mapping: SurfaceMap) -> FacePair | None:
-    if not (both := surveys(*((mesh, weld(mesh)) for mesh in mapping[:2]))):
+    source = survey(patches_of(mapping.source, weld(mapping.source)))
+    if not source.openings and len(mapping.target.faces) > HEAVY:
         return None
-    origin = both[1].skin.origin
-    return paired_faces(*both, mapping.pull(mapping.source.vertices)[origin], mapping.confidence[origin])
+    target = survey(patches_of(mapping.target, weld(mapping.target)))
+    origin = target.skin.origin
+    return paired_faces(source, target, mapping.pull(mapping.source.vertices)[origin], mapping.confidence[origin])
 
 
 class _Correction:

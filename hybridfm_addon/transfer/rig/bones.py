@@ -109,6 +109,16 @@ def shape_bones(
     rig.data.use_mirror_x = mirrored
 
 
+def preset_rows(rig: bpy.types.Object, names: list[str]) -> np.ndarray:
+    """The bones whose pose is a setting of the mechanism, which no animator can change. Rigify's paws have one."""
+    bones, posed = (
+        [rig.pose.bones[name] for name in names],
+        matrices(rig.pose.bones, "matrix_basis", names) != np.eye(4),
+    )
+    fixed = [all((*b.lock_location, *b.lock_rotation, *b.lock_scale)) and not b.bone.use_deform for b in bones]
+    return np.flatnonzero(posed.any(axis=(1, 2)) & fixed)
+
+
 def rest_at(rig: bpy.types.Object, names: list[str], pose: np.ndarray, disconnect: bool = False) -> None:
     """Make the (b, 4, 4) matrices, with their scale along the bone, the rest pose of those bones."""
     heads, lengths = pose[:, :3, 3], np.array([rig.data.bones[name].length for name in names])

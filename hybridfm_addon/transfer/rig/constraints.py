@@ -1,6 +1,7 @@
 """Constraints that remember the source's rest pose learn the new one, so that an unposed rig moves nothing."""
 
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import Any
 
 import bpy
@@ -10,13 +11,13 @@ from mathutils import Matrix, Vector
 from hfm_core.transfer.rig.channels import pole_angle
 
 from ...scene.placement import world_matrix
-from .bones import has_constraints, ik_chains, parent_rows, rest_at, rest_matrices
+from .bones import has_constraints, ik_chains, parent_rows, preset_rows, rest_at, rest_matrices
 from .stand_in import stand_in
 
 # In the entries of a bone's matrix, with its head in units of the rig's size.
 _AT_REST = 5e-5  # a tenth of a millimetre on a person
 _MEANT_TO_REST = 0.02  # a source that is off by less was lined up by eye; by more, on purpose
-_ROUNDS = 24  # each settles one more layer of constraints that depend on others
+_ROUNDS = 48  # each settles one more layer of constraints that depend on others; a Rigify wolf has about thirty
 _TRIES = 4  # after which a bone that will not rest no longer holds up those that depend on it
 _POLE_BY_EYE = np.radians(3)  # likewise for a pole angle
 _LENGTH_BY_EYE = 0.01  # and for a rest length, as a share of it
@@ -36,7 +37,7 @@ def settle(theirs: bpy.types.Object, rig: bpy.types.Object) -> list[str]:
     """Bring the copy of a rig to rest. Returns the deforming bones that rest on the source and would not here.
 
     Settings are refitted where a constraint has any. A bone that is still pulled away, as one that aims at another
-    is, then has its rest pose moved to where it is pulled.
+    is, then has its rest pose moved to where it is pulled; or its preset pose, if it has one, back to rest.
     """
     if not has_constraints(theirs):
         return []
@@ -45,6 +46,9 @@ def settle(theirs: bpy.types.Object, rig: bpy.types.Object) -> list[str]:
     upstream, tries = _upstream(theirs, names, parents), np.zeros(len(names))
     chained = {bone.name for _, chain in ik_chains(theirs) for bone in chain}
     constrained = np.array([name in chained or bool(theirs.pose.bones[name].constraints) for name in names])
+    presets = np.isin(np.arange(len(names)), preset_rows(theirs, names))
+    constrained |= presets
+    doubled = _doubled(theirs, names)
     resting = _strain(theirs, names, parents)[1] < _MEANT_TO_REST
     for _ in range(_ROUNDS):
         _refit(theirs, rig)
@@ -54,8 +58,27 @@ def settle(theirs: bpy.types.Object, rig: bpy.types.Object) -> list[str]:
             break
         rows = np.flatnonzero(pulled & ~(upstream @ pulled))  # the others may be pulled only because these are
         tries[rows] += 1
-        rest_at(rig, [names[row] for row in rows], pose[rows])
+        for bone, now in ((rig.pose.bones[names[row]], Matrix(pose[row])) for row in rows[presets[rows]]):
+            bone.matrix_basis = bone.matrix_basis @ now.inverted_safe() @ bone.bone.matrix_local
+        rows = rows[~presets[rows]]
+        rest_at(rig, [names[row] for row in rows], pose[doubled[rows]])
     return [names[row] for row in np.flatnonzero(deforms & resting & (strain > 5 * _AT_REST))]
+
+
+def _doubled(rig: bpy.types.Object, names: list[str]) -> np.ndarray:
+    """(b,) the row of a bone that each lies on and copies in part, or else its own. Such a bone is pulled only part of
+    the way to where it must rest."""
+    rows, rest = np.arange(len(names)), rest_matrices(rig, names)
+    for row, name in enumerate(names):
+        for each in rig.pose.bones[name].constraints:
+            partly = each.type == "COPY_TRANSFORMS" and each.target == rig and 0 < each.influence < 1
+            if (
+                partly
+                and each.subtarget in names
+                and np.allclose(rest[row], rest[names.index(each.subtarget)], atol=_AT_REST)
+            ):
+                rows[row] = names.index(each.subtarget)
+    return rows
 
 
 def _upstream(rig: bpy.types.Object, names: list[str], parents: np.ndarray) -> np.ndarray:
@@ -110,7 +133,13 @@ class _Side:
         return matrix
 
     def reach(self) -> float:
-        return float((target.translation - self.bone.head_local).length) if (target := self.target()) else 0.0
+        """To the target from the head, where the earlier constraints have put it: even a connected one's, for now."""
+        head, stack = self.bone.head_local, self.rig.pose.bones[self.bone.name].constraints
+        for earlier in takewhile(lambda each: each != self.constraint, stack):
+            copies = earlier.type in ("COPY_LOCATION", "COPY_TRANSFORMS") and earlier.owner_space in ("WORLD", "POSE")
+            if copies and earlier.enabled and (place := _Side(self.rig, self.bone.name, earlier).target()):
+                head = head.lerp(place.translation, earlier.influence)
+        return float((target.translation - head).length) if (target := self.target()) else 0.0
 
     def chain(self) -> list[bpy.types.Bone]:
         """The IK chain that this constraint makes, or whose goal its bone is."""

@@ -8,7 +8,7 @@ from hfm_core.transfer.rig import channels
 from hfm_core.transfer.rig.bones import rotations_of, turned
 
 from ..pair import Pair
-from .bones import has_constraints, matrices, read_channels, steered_rows
+from .bones import has_constraints, matrices, preset_rows, read_channels, steered_rows
 from .clips import Clip, Use, copy_clips, seal
 from .constraints import shift_limits
 from .curves import Curves, quaternion_map, rotation_property, rotation_values
@@ -24,15 +24,16 @@ _ROUNDS = 8  # of posing and looking, for controls whose parents follow other co
 def retarget(pair: Pair, theirs: bpy.types.Object, rig: bpy.types.Object) -> None:
     names, clips = theirs.data.bones.keys(), copy_clips(pair, theirs, rig)
     current = matrices(theirs.pose.bones, "matrix_basis", names)[None]
-    posed = np.abs(current - np.eye(4)).max() > _NO_TURN
+    posed = np.abs(np.delete(current[0], preset_rows(theirs, names), 0) - np.eye(4)).max(initial=0) > _NO_TURN
     if not (clips or posed or has_constraints(theirs)):
         return
     keyed = {path for clip in clips for path in clip.paths()}
     with stand_in(theirs, names) as source, stand_in(rig, names) as target:
         converter = _Converter(pair, theirs, rig, source, target, keyed)
         if posed:
-            for name, local in zip(names, converter.pose(current)[0], strict=True):
-                rig.pose.bones[name].matrix_basis = Matrix(local)
+            pose = converter.pose(current)[0]
+            for row in np.setdiff1d(np.arange(len(names)), source.presets):
+                rig.pose.bones[names[row]].matrix_basis = Matrix(pose[row])
         # What a clip does not key is at rest if another clip keys it, and else as the source holds it.
         source.set_local(current)
         for bone in source.rig.pose.bones:

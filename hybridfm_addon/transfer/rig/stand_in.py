@@ -8,7 +8,7 @@ import bpy
 import numpy as np
 
 from ...scene.arrays import write
-from .bones import matrices
+from .bones import matrices, preset_rows
 
 
 class StandIn:
@@ -16,8 +16,11 @@ class StandIn:
 
     def __init__(self, rig: bpy.types.Object, scene: bpy.types.Scene, names: list[str]) -> None:
         self.rig, self._scene, self._names = rig, scene, names
+        self.presets = preset_rows(rig, names)  # which keep their pose, whatever is set
 
     def set_local(self, local: np.ndarray) -> None:
+        local = local.copy()
+        local[0, self.presets] = matrices(self.rig.pose.bones, "matrix_basis", self._names)[self.presets]
         row = {name: index for index, name in enumerate(self._names)}
         order = [row[bone.name] for bone in self.rig.pose.bones]
         write(self.rig.pose.bones, "matrix_basis", local[0, order].swapaxes(1, 2))

@@ -4,8 +4,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from paper_shapes import shuffled, small_network, star
+from shapes import dancer, error, person
 
+import hfm_core
 from hfm_core import InputError
+from hfm_core.io import cache
 from hfm_core.network import devices
 from hfm_core.network.devices import Device, choose_device, describe, run_on
 from hfm_core.network.features import features, prepare_pair
@@ -92,9 +95,31 @@ def test_running_out_of_gpu_memory_falls_back_with_a_warning(gpus, message):
 
     assert run_on("auto", work, warnings) == Device()
     assert run_on("cuda", work, warnings, "Adaptation") == Device("cpu")
-    with pytest.raises(RuntimeError, match="another"):
-        run_on("auto", lambda device: work(device, "another fault"), warnings)
     assert ["out of memory" in warning for warning in warnings] == [True, True]
+
+
+def test_a_card_that_torch_sees_and_cannot_use_falls_back_but_a_fault_of_ours_is_raised(torch, gpus):
+    if torch.cuda.is_available():
+        pytest.skip("needs a torch that cannot use CUDA")
+    gpus(True, False)
+    found = hfm_core.match(person(900).mesh, dancer(900))
+    assert [warning[:29] for warning in found.warnings] == ["The GPU (cuda) cannot be used"]
+    assert error(found, person(900).mesh, person(900).mesh.vertices) < 0.03
+    with pytest.raises(RuntimeError, match="ours"):
+        run_on("auto", lambda _: (_ for _ in ()).throw(RuntimeError("ours")), [])
+
+
+def test_the_default_match_agrees_on_torch_with_its_registration_there_too(torch, monkeypatch):
+    source, target, shapes = person(900).mesh, dancer(900), set()
+    wanted = hfm_core.match(source, target).pull(source.vertices)
+    cache.clear()
+    monkeypatch.setattr(devices, "choose_device", lambda *_: Device("cpu"))
+    topk = torch.Tensor.topk
+    monkeypatch.setattr(torch.Tensor, "topk", lambda scores, count: shapes.add(count) or topk(scores, count))
+    found = hfm_core.match(source, target).pull(source.vertices)
+    cache.clear()
+    assert {1, 4, 5} <= shapes  # neighbours of the ICP, and faces tried in smoothing and in lifting
+    assert np.linalg.norm(found - wanted, axis=1).mean() < 0.005 * np.ptp(wanted, axis=0).max()
 
 
 @pytest.mark.parametrize("method", [ulrssm, geomfmaps, zoomout, smooth_shells])

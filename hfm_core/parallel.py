@@ -1,0 +1,67 @@
+"""Two cores for one match. Small matrices run slower on threaded BLAS, so whole steps run side by side instead."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from typing import Any, Generic, TypeVar, overload
+
+from threadpoolctl import ThreadpoolController
+
+_MOST_THREADS = 4  # past this, the steps that hold Python's lock leave the others nothing to do
+
+Item, Result = TypeVar("Item"), TypeVar("Result")
+
+_threads: ContextVar[int] = ContextVar("threads", default=1)
+
+
+@contextmanager
+def threads_for_steps() -> Iterator[None]:
+    """Within it, `side_by_side` has as many threads as BLAS had, and BLAS has one. So OMP_NUM_THREADS limits both."""
+    blas = _blas()
+    token = _threads.set(max((each["num_threads"] for each in blas.info()), default=os.cpu_count() or 1))
+    try:
+        with blas.limit(limits=1):
+            yield
+    finally:
+        _threads.reset(token)
+
+
+@contextmanager
+def threads_for_blas() -> Iterator[None]:
+    """Within `threads_for_steps`, gives them back for a step whose matrices are large."""
+    with _blas().limit(limits=_threads.get()):
+        yield
+
+
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def side_by_side(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`map`, on several threads if there are any to spare. The results do not depend on how many."""
+    items, threads = list(items), min(_threads.get(), _MOST_THREADS)
+    if min(threads, len(items)) < 2:
+        return [function(item) for item in items]
+
+    def alone(item: Item) -> Result:
+        _threads.set(max(threads // len(items), 1))
+        return function(item)
+
+    with ThreadPoolExecutor(threads) as pool:
+        return [future.result() for future in [pool.submit(copy_context().run, alone, item) for item in items]]
+
+
+class lazy(Generic[Result]):
+    """`functools.cached_property` without its lock, which in Python 3.11 all instances share."""
+
+    def __init__(self, method: Callable[[Any], Result]) -> None:
+        self._method, self.__doc__ = method, method.__doc__
+
+    @overload
+    def __get__(self, instance: None, owner: type) -> "lazy[Result]": ...
+    @overload
+    def __get__(self, instance: object, owner: type) -> Result: ...
+    def __get__(self, instance: Any, owner: type) -> Any:
+        return self if instance is None else vars(instance).setdefault(self._method.__name__, self._method(instance))
