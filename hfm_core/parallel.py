@@ -11,7 +11,8 @@ from threadpoolctl import ThreadpoolController
 
 _MOST_THREADS = 4  # past this, the steps that hold Python's lock leave the others nothing to do
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 _threads: ContextVar[int] = ContextVar("threads", default=1)
 

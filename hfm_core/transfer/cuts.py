@@ -31,7 +31,7 @@ def seam_cuts(mapping: SurfaceMap, source: Polygons, target: Polygons, layers: l
     sides = np.sort(welded.vertex[Charts(mapping.source, source, welded.vertex, np.hstack(layers)).seams], axis=1)
     edges, edge = edge_table(welded.mesh.faces)
     count, shared = len(welded.mesh.vertices), edges[np.bincount(edge.ravel()) > 1]
-    both = np.intersect1d(*(pair_keys(ends[:, 0], ends[:, 1], count) for ends in (sides, shared)))
+    both = np.intersect1d(pair_keys(sides[:, 0], sides[:, 1], count), pair_keys(shared[:, 0], shared[:, 1], count))
     seams = np.stack(np.divmod(both, count), axis=1)
     net = _Net(mapping, target)
     if len(seams):

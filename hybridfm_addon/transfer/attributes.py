@@ -1,6 +1,6 @@
 """Colour attributes and all others, on points, corners, faces and edges."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
@@ -69,7 +69,7 @@ def _move(pair: Pair, attributes: list[Attribute]) -> None:
     values = {each: _gathered(pair.source, each) for each in attributes if each.domain != "EDGE"}
     if on_corners := [each for each in attributes if each.domain == "CORNER"]:
         layers, blend = [values[each] for each in on_corners], [each.kind in _BLENDED for each in on_corners]
-        sides = {"source": pair.source.polygons, "target": pair.target.polygons}
+        sides: dict[str, Any] = {"source": pair.source.polygons, "target": pair.target.polygons}
         moved = call("corner_values", mapping=pair.mapping, **sides, layers=layers, blend=blend)
         values.update(zip(on_corners, moved, strict=True))
     if on_faces := [each for each in attributes if each.domain == "FACE"]:

@@ -1,5 +1,7 @@
 """Material slots, and which face has which."""
 
+from typing import Any
+
 import bpy
 import numpy as np
 
@@ -39,7 +41,7 @@ def uncoloured(pair: Pair) -> list[str]:
 
 def source_polygons(pair: Pair, labels: np.ndarray) -> np.ndarray:
     """(p,) the source polygon under each of the target's, going by the label that covers most of it."""
-    sides = {"source": pair.source.polygons, "target": pair.target.polygons}
+    sides: dict[str, Any] = {"source": pair.source.polygons, "target": pair.target.polygons}
     return call("source_polygons", mapping=pair.mapping, **sides, labels=labels)
 
 

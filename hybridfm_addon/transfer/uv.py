@@ -1,5 +1,7 @@
 """UV maps, and the seams that they imply."""
 
+from typing import Any
+
 import bpy
 import numpy as np
 
@@ -28,7 +30,7 @@ def move(pair: Pair) -> None:
     if pair.options.cut_seams:
         cut_along_seams(pair, layers)
     polygons = pair.target.polygons
-    sides = {"source": pair.source.polygons, "target": polygons}
+    sides: dict[str, Any] = {"source": pair.source.polygons, "target": polygons}
     moved = call("corner_values", mapping=pair.mapping, **sides, layers=layers, blend=[True] * len(layers))
     factor = pair.factor_on("FACE")[polygons.polygon]
     following = polygons.following()

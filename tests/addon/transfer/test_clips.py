@@ -82,7 +82,7 @@ def test_an_exported_character_still_plays_its_clip(tmp_path, suffix):
     if suffix == "glb":
         bpy.ops.export_scene.gltf(filepath=path)
     else:
-        bpy.ops.export_scene.fbx(filepath=path, add_leaf_bones=False, bake_anim_use_all_actions=False)
+        bpy.ops.export_scene.fbx(filepath=path, add_leaf_bones=False)
     bpy.ops.wm.read_homefile(use_empty=True)
     bpy.ops.import_scene.gltf(filepath=path) if suffix == "glb" else bpy.ops.import_scene.fbx(filepath=path)
     again = bpy.data.objects["Target"]

@@ -1,5 +1,8 @@
 """Rigs with constraints, and sources and targets that are not plain meshes."""
 
+import subprocess
+import sys
+
 import bpy
 import numpy as np
 import pytest
@@ -33,20 +36,24 @@ def reshaped(source, points):
 
 
 @pytest.fixture
-def rigify():
-    bpy.ops.preferences.addon_enable(module="rigify")
-    yield
-    bpy.ops.wm.read_homefile(use_empty=True)
-    bpy.ops.preferences.addon_disable(module="rigify")
+def generated_rig(request, tmp_path):
+    """Made in a process of its own: once Rigify has run, Blender as a module hangs on exit."""
+    code = f"""import bpy, os, sys
+bpy.ops.wm.read_factory_settings(use_empty=True)
+bpy.ops.preferences.addon_enable(module="rigify")
+bpy.ops.object.armature_{request.param}_metarig_add()
+bpy.ops.pose.rigify_generate()
+bpy.data.batch_remove(bpy.data.texts)
+bpy.ops.wm.save_as_mainfile(filepath=sys.argv[1])
+os._exit(0)"""
+    subprocess.run([sys.executable, "-c", code, tmp_path / "rig.blend"], check=True, timeout=300)
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "rig.blend"))
+    return bpy.data.objects["rig"]
 
 
-@pytest.mark.parametrize(
-    ("metarig", "control"), [("armature_basic_human", "hand_ik.L"), ("armature_basic_quadruped", "foot_ik.L")]
-)
-def test_a_rigify_rig_rests_at_rest_and_its_controls_work(rigify, metarig, control):
-    getattr(bpy.ops.object, f"{metarig}_metarig_add")()
-    bpy.ops.pose.rigify_generate()
-    rig = bpy.data.objects["rig"]
+@pytest.mark.parametrize("generated_rig", ["human", "basic_quadruped"], indirect=True)
+def test_a_rigify_rig_rests_at_rest_and_its_controls_work(generated_rig):
+    rig = generated_rig
     bones = [bone for bone in rig.data.bones if bone.use_deform]
     source = skin("Source", [(bone.head_local, bone.tail_local) for bone in bones], 0.03)
     paint_by_tube(source, [bone.name for bone in bones])
@@ -55,7 +62,7 @@ def test_a_rigify_rig_rests_at_rest_and_its_controls_work(rigify, metarig, contr
     target = reshaped(source, np.c_[x * (1.2 - 0.2 * np.abs(x)), y * (0.8 + 0.2 * z), z * (1.3 - 0.15 * z)])
     transfer(source, target, "ARMATURE")
     assert moved_by(target) < HALF_A_MILLIMETRE
-    target.parent.pose.bones[control].location = (0, -0.08, 0.08)
+    target.parent.pose.bones["foot_ik.L"].location = (0, -0.08, 0.08)
     assert moved_by(target) > 0.03
 
 
