@@ -112,7 +112,7 @@ def test_a_session_from_the_first_click_to_opening_another_file(window, tmp_path
     # A transfer that is cancelled half-way ends the child and leaves nothing.
     window.ask("hold", True)
     window.press("hybridfm.transfer(")
-    (process,) = window.until(lambda state: "Transferring UV" in (state["progress"] or ""))["children"]
+    (process,) = window.until(lambda state: "Transferring UV" in str(state["progress"]))["children"]
     window.key("Escape")
     state = window.until(lambda state: not state["progress"])
     assert (state["uv_maps"], state["groups"], is_running(process)) == ([], [], False)
