@@ -18,7 +18,7 @@ _RECIPES = {
     "geomfmaps": "Hybrid GeomFMaps on a folder of meshes with corres/NAME.vts",
     "generated": "the built-in model, on shapes that it generates",
 }
-_ANNEAL = 2000
+_ANNEAL = 2000  # steps over which the paper brings in the elastic loss
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,6 +55,7 @@ def _add_folder_arguments(parser: argparse.ArgumentParser, name: str) -> None:
     add("--steps", type=_positive, default=5000, help="one pair each (default: 5000)")
     add("--up", type=str.upper, choices=UP_AXES, metavar="AXIS", help="X, Y, Z, -X, -Y or -Z (default: by the folder)")
     add("--inputs", choices=("wks", "xyz"), default="wks", help="the wave kernel signature (the default) or positions")
+    add("--turn", type=count, default=180, metavar="DEGREES", help="the most that positions are turned (default: 180)")
     add("--basis", type=count, nargs=2, metavar=("LAPLACE", "ELASTIC"), help="default: the paper's for this recipe")
     if name == "ulrssm":
         add("--non-isometric", action="store_true", help="for shapes as unlike as animals of different species")
@@ -95,9 +96,8 @@ def run(args: argparse.Namespace) -> int | None:
         args.recipe, args.up, args.inputs, basis, non_isometric, args.samples, args.validation_pairs, args.start_from
     )
     anneal = min(_ANNEAL, 2 * args.steps // 5) if args.anneal is None else args.anneal
-    schedule = Schedule(
-        args.steps, anneal, args.validate_every or max(args.steps // 10, 10), args.seed, args.learning_rate
-    )
+    every = args.validate_every or max(args.steps // 10, 10)
+    schedule = Schedule(args.steps, anneal, every, args.seed, args.learning_rate, args.turn)
     warnings: list[str] = []
     with progress_bar(args.quiet) as progress:
         curve = train_on_folder(

@@ -26,8 +26,8 @@ from .examples import load_examples, split_pairs
 from .loop import Curve, Schedule, check_resumable, train
 from .recipes import Task
 
-_FEATURES = 256
-_SMOOTHNESS = 5.0
+_FEATURES = 256  # as in the published networks
+_SMOOTHNESS = 5.0  # the paper's weight of the Dirichlet energy in adaptation
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ def train_on_folder(
             plot_validation(curve, work / "validation.png")
 
     def loop(on: Device) -> None:
-        task = Task(weights, examples, supervised, recipe.non_isometric, on)
+        task = Task(weights, examples, supervised, recipe.non_isometric, on, schedule.turn)
         train(task, schedule, state, identity, lambda done, stage: progress(0.05 + 0.95 * done, stage), validated)
 
     run_on(device, loop, [] if warnings is None else warnings, "Training")
@@ -124,7 +124,7 @@ def _first_weights(options: Options, seed: int) -> Weights:
 
 
 def _identity(benchmark: Benchmark, options: Options, schedule: Schedule, weights: Weights) -> str:
-    """The number of steps is no part of it, so that a finished run can be made longer."""
+    """The steps and the turn are no part of it, so that a finished run can be made longer or harder."""
     meshes = {name: fingerprint(path.read_bytes()) for name, path in benchmark.meshes.items()}
     settings = asdict(replace(options, start_from=None)), schedule.seed, schedule.learning_rate
     return fingerprint(meshes, benchmark.test_names, settings, weights.parameters)

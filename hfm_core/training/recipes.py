@@ -20,7 +20,7 @@ from ..paper import geomfmaps, ulrssm
 from ..surface.axes import up_rotation
 from .examples import Examples, Pair
 
-DROPOUT = 0.5
+DROPOUT = 0.5  # the paper's
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Task:
     supervised: bool
     non_isometric: bool
     device: Device
+    turn: float = 180  # degrees: the most that positions are turned about the up axis
 
     def training_terms(self, parameters: dict[str, Tensor], rng: np.random.Generator, share: float) -> list[Tensor]:
         """The loss's terms on a random pair, with the elastic block's weight annealed to `share`."""
@@ -77,7 +78,8 @@ class Task:
         """Positions are turned about the up axis and stretched a little. Other inputs do not depend on either."""
         if self.weights.architecture.inputs != "xyz":
             return shape
-        turn = Rotation.from_rotvec(rng.uniform(-np.pi, np.pi) * up_rotation(self.weights.up)[2]).as_matrix()
+        angle = rng.uniform(-1, 1) * np.radians(self.turn)
+        turn = Rotation.from_rotvec(angle * up_rotation(self.weights.up)[2]).as_matrix()
         return replace(shape, inputs=(shape.inputs * rng.uniform(0.9, 1.1, 3)) @ turn.T)
 
     def _dropout(self, rng: np.random.Generator) -> Callable[[Tensor], Tensor]:

@@ -1,5 +1,7 @@
 """The default method on generated shapes, whose true map is known."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 from scipy.spatial import cKDTree
@@ -58,9 +60,12 @@ def test_a_heap_of_loose_parts_matches_part_for_part():
     assert np.minimum(found.pull(puppet().weights), person().weights).sum(axis=1).mean() > 0.72
 
 
-@pytest.mark.parametrize("options", [{"polish": False}, {"basis": (40, 0)}, {"basis": (0, 30)}])
-def test_options_of_the_default_method(options):
-    assert error(hfm_core.match(person().mesh, dancer(), **options), person().mesh, person().mesh.vertices) < 0.045
+def test_the_unpolished_map_is_right_and_depends_on_the_basis():
+    maps = [hfm_core.match(person().mesh, dancer(), polish=False, basis=split) for split in (None, (40, 0), (0, 30))]
+    for found in maps:
+        assert error(found, person().mesh, person().mesh.vertices) < 0.045
+    for one, other in combinations(maps, 2):
+        assert np.mean(one.vertex != other.vertex) > 0.2
 
 
 def test_adaptation_changes_the_map_and_keeps_it_right(found):

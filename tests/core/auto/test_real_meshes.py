@@ -19,7 +19,9 @@ def script(shared):
 @pytest.mark.parametrize(
     ("suite", "pairs", "limits"),
     [
-        ("scape", 1, {"error": 2.7, "folded": 0.5}),
+        ("scape", 1, {"error": 2.7, "folded": 0.05}),
+        ("smal", 2, {"error": 5.5}),
+        ("topkids", 1, {"error": 5.0}),
         ("homer", 1, {"error": 1.8}),
         ("head", 1, {"error": 1.5}),
         ("cat-lion", 1, {"error": 4.0}),
@@ -29,7 +31,7 @@ def script(shared):
 )
 def test_errors_stay_low(script, suite, pairs, limits):
     figures = script["score"](script["SUITES"][suite](pairs))
-    assert {name: figures[name] for name, limit in limits.items() if figures[name] > limit} == {}
+    assert {name: figures[name] for name, limit in limits.items() if not figures[name] <= limit} == {}
 
 
 @pytest.mark.parametrize(("suite", "least"), [("people", 55), ("animals", 54)])

@@ -90,6 +90,15 @@ def test_a_true_map_that_stretches_survives_encoding_and_decoding():
     assert errors[0] < 0.5 * errors[1]
 
 
+def test_a_true_map_that_stretches_is_recovered_better_by_more_functions():
+    swollen = normalised(Mesh(star().vertices * np.exp(4 * star().vertices[:, :1]), star().faces))
+    whole, same = (mesh_basis(star(), 60, 40), mesh_basis(swollen, 60, 40)), np.arange(500)
+    cut = [[basis.leading(*split) for basis in whole] for split in ((6, 4), (18, 12), (60, 40))]
+    maps = [to_points(*each, from_pairs(*each, same)) for each in cut]
+    errors = [miss(star(), points, same) for points in maps]
+    assert errors[0] > errors[1] > errors[2]
+
+
 def test_zoomout_repairs_a_noisy_map_and_keeps_landmarks():
     rng = np.random.default_rng(0)
     noisy = np.where(rng.random(500) < 0.6, rng.integers(500, size=500), TRUTH)

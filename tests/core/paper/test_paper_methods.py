@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 from paper_shapes import ball, miss, sheet, shuffled, small_network, star
@@ -43,16 +45,25 @@ def short_chain(monkeypatch):
     monkeypatch.setattr(starts, "_FRESH", 17)
 
 
-@pytest.mark.parametrize("split", SPLITS)
 @pytest.mark.parametrize("method", [ulrssm, geomfmaps, zoomout])
-def test_learned_methods_take_any_split(weights, method, split):
-    assert miss(SOURCE, method.run(SOURCE, TARGET, Settings(weights and load_any(weights), basis=split)), TRUTH) < 0.03
+def test_learned_methods_take_any_split_and_heed_it(weights, method):
+    maps = [method.run(SOURCE, TARGET, Settings(load_any(weights), basis=split)) for split in SPLITS]
+    assert all(miss(SOURCE, points, TRUTH) < 0.03 for points in maps)
+    stretched = normalised(Mesh(TARGET.vertices * [1.6, 1, 0.8], TARGET.faces))
+    maps = [method.run(SOURCE, stretched, Settings(load_any(weights), basis=split)) for split in SPLITS]
+    assert all(np.mean(one != other) > 0.1 for one, other in combinations(maps, 2))
 
 
 @pytest.mark.parametrize("split", SPLITS)
 def test_smooth_shells_finds_a_turned_shape_in_any_split(short_chain, split):
     turned = Mesh(TARGET.vertices @ TURN, TARGET.faces)
     assert miss(SOURCE, smooth_shells.run(SOURCE, turned, Settings(basis=split)), TRUTH) < 0.01
+
+
+def test_smooth_shells_through_match_finds_a_turned_and_moved_shape(short_chain):
+    target = 3 * TARGET.vertices @ TURN + 5, TARGET.faces
+    found = hfm_core.match(SOURCE, target, method="smooth-shells", basis=(24, 12))
+    assert miss(SOURCE, found.vertex, TRUTH) < 0.015
 
 
 def test_smooth_shells_grows_to_the_papers_basis():
@@ -112,6 +123,20 @@ def test_public_zoomout_refines_a_map_onto_an_unwelded_mesh(monkeypatch, most_sa
     assert miss(SOURCE, points - 1, TRUTH[corners]) < 0.015 < 0.08 < miss(SOURCE, noisy, TRUTH[corners])
 
 
+def test_landmarks_lead_public_zoomout_on_meshes_of_loose_triangles():
+    """The start is noise, so only the landmarks can lead, and their distances must cross every seam."""
+    origins = SOURCE.faces.ravel(), TARGET.faces.ravel()
+    soups = [
+        (mesh.vertices[at], np.arange(len(at)).reshape(-1, 3))
+        for mesh, at in zip((SOURCE, TARGET), origins, strict=True)
+    ]
+    copies = [np.unique(at, return_index=True)[1] for at in origins]
+    noise = np.random.default_rng(0).integers(len(origins[0]), size=500)[origins[1]]
+    landmarks = np.c_[copies[0][LANDMARKS[:, 0]], copies[1][LANDMARKS[:, 1]]]
+    led, alone = (origins[0][hfm_core.zoomout(*soups, noise, (30, 10), landmarks=given)] for given in (landmarks, None))
+    assert miss(SOURCE, led, TRUTH[origins[1]]) < 0.02 < 0.1 < miss(SOURCE, alone, TRUTH[origins[1]])
+
+
 @pytest.mark.parametrize(
     "options",
     [{"initial": TRUTH[1:]}, {"initial": TRUTH + 1}, {"initial": TRUTH / 2}, {"steps": 0}, {"landmarks": [[1, 500]]}],
@@ -126,6 +151,7 @@ def test_public_zoomout_refuses_bad_input(options):
     [
         ("FAUST_r", ("tr_reg_080", "tr_reg_093"), "ulrssm", "hybrid_ulrssm/faust", 2.0),
         ("SMAL_r", ("00049424_ferrari", "hippo_alpha"), "geomfmaps", "hybrid_geomfmaps/smal", 7.5),
+        ("SMAL_r", ("00049424_ferrari", "hippo_alpha"), "zoomout", "hybrid_geomfmaps/smal", 5.0),
     ],
 )
 def test_published_checkpoints_work_on_meshes_that_stand_as_in_blender(shared, folder, pair, method, checkpoint, bar):

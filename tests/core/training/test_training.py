@@ -21,6 +21,7 @@ from hfm_core.training import folder as runs
 from hfm_core.training import loop
 from hfm_core.training.folder import Options, train_on_folder, work_folder
 from hfm_core.training.loop import Schedule
+from hfm_core.training.recipes import Task
 
 
 @pytest.fixture
@@ -45,6 +46,20 @@ def test_each_recipe_lowers_the_loss_on_unseen_meshes(stars, options, tmp_path, 
     assert [point["step"] for point in curve] == [0, 40]
     assert curve[1]["loss"] < 0.7 * curve[0]["loss"]
     assert curve[1]["error"] < curve[0]["error"]
+
+
+def test_positions_are_turned_no_further_than_asked(stars, options, tmp_path, monkeypatch):
+    turns, augmented = [], Task._augmented
+
+    def recorded(task, shape, rng):
+        turned = augmented(task, shape, rng)
+        before, after = (each.inputs[:, 0] + 1j * each.inputs[:, 1] for each in (shape, turned))
+        turns.append(abs(np.angle(np.vdot(before, after), deg=True)))
+        return turned
+
+    monkeypatch.setattr(Task, "_augmented", recorded)
+    train_on_folder(stars, tmp_path / "w.npz", options, Schedule(8, 4, 8, turn=30))
+    assert 15 < max(turns) < 35
 
 
 def test_a_stopped_run_resumes_to_the_same_weights_from_cached_bases(stars, options, tmp_path, monkeypatch):
