@@ -54,6 +54,13 @@ def side_by_side(function: Callable[[Item], Result], items: Iterable[Item]) -> l
         return [future.result() for future in [pool.submit(copy_context().run, alone, item) for item in items]]
 
 
+def both(first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
+    """The results of two unlike steps, run side by side."""
+    steps: list[Callable[[], Any]] = [first, second]
+    one, two = side_by_side(lambda step: step(), steps)
+    return one, two
+
+
 class lazy(Generic[Result]):
     """`functools.cached_property` without its lock, which in Python 3.11 all instances share."""
 

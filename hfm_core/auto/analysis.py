@@ -25,6 +25,7 @@ from ..vision.appearance import Appearance, appearance
 from .alignment import yaw
 
 BASIS = (64, 24)  # Laplace and elastic functions; the network needs the first anyway
+REGIONS = "head", "hand.L", "hand.R"  # of a person
 
 _COARSE_VERTICES = 600  # the fewest that keep limbs round and the network as good; a tenth of a proxy's search time
 _COARSE_PULL = 0.9  # of the way back to the proxy, so that a thin part keeps some thickness
@@ -79,7 +80,7 @@ class ShapeAnalysis:
     def fingerprint(self) -> str:
         """Of all that the analysis depends on."""
         view = self.rotation_hint, self.rotation, self.family
-        return fingerprint(*self.hierarchy.proxy, self.weights.parameters, self.split, view)
+        return fingerprint(*self.hierarchy.proxy, self.weights.fingerprint, self.split, view)
 
     @lazy
     def coarse(self) -> CoarseProxy:
@@ -114,7 +115,9 @@ class ShapeAnalysis:
 
     def prepare(self) -> None:
         """Compute now what every match of this mesh will ask for, so that two meshes can do so side by side."""
-        _ = self.prediction, self.basis, self.coarse, self.planes, self.predictor, creases(self.hierarchy.fine)
+        _ = self.prediction, self.basis, self.coarse, self.planes, creases(self.hierarchy.fine)
+        if self.prediction.family == "person":
+            _ = self._regions
 
     def head(self) -> Ball | None:
         """Where a face may be, in the input mesh's space."""
@@ -133,9 +136,14 @@ class ShapeAnalysis:
         return replace(self, rotation=rotation)
 
     def region(self, name: str) -> np.ndarray:
-        """(n_fine,) how much each vertex of a person belongs to the "head", "hand.L" or "hand.R"."""
-        anchors, table = (self.weights.parameters[key] for key in ("anchors.person", f"regions.{name}"))
-        return self.hierarchy.on_fine(on_template(self.prediction.views[0], anchors, table[:, None]))[:, 0]
+        """(n_fine,) how much each vertex of a person belongs to one of REGIONS."""
+        return self._regions[:, REGIONS.index(name)]
+
+    @lazy
+    def _regions(self) -> np.ndarray:
+        table = np.stack([self.weights.parameters[f"regions.{name}"] for name in REGIONS], axis=1)
+        anchors = self.weights.parameters["anchors.person"]
+        return self.hierarchy.on_fine(on_template(self.prediction.views[0], anchors, table))
 
     def for_mesh(
         self, hierarchy: MeshHierarchy, rotation_hint: np.ndarray | None = None, family: str = ""

@@ -1,6 +1,7 @@
 """The default method. `match_shapes` follows the steps of docs/matching.md."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from ..correspondence import UNFAMILIAR
 from ..fmap.neighbours import nearest
 from ..network.devices import Device, run_on, to_numpy
 from ..network.features import chosen_weights, pair_features, prepare_pair, unit_rows
-from ..parallel import side_by_side
+from ..parallel import both, side_by_side
 from ..registration.congruence import congruent_map
 from ..registration.lift import FineMap, SurfacePoints, coarse_fit, from_points, lift
 from ..registration.smoothing import smoothed
@@ -89,11 +90,12 @@ def match_shapes(source: ShapeAnalysis, target: ShapeAnalysis, settings: Setting
     points = lift(fit, target_moves, settings.pairs, problem.misses)
 
     # 7. Smooth
-    points = smoothed(source.hierarchy, target.hierarchy, points, held=settings.pairs[:, 1])
+    smoothing = partial(smoothed, source.hierarchy, target.hierarchy, points, held=settings.pairs[:, 1])
 
     # 8. Confidence
+    points, sure = both(smoothing, partial(confidence, forward, best, guesses, settings.guess))
     settings.warnings.extend(family_warnings(forward, best) + runner_up_warnings(guesses[settings.guess :]))
-    return _with_doubts(FineMap(points, confidence(forward, best, guesses, settings.guess)), target, settings)
+    return _with_doubts(FineMap(points, sure), target, settings)
 
 
 def problem_of(guess: Guess, source: ShapeAnalysis, landmarks: np.ndarray, settings: Settings) -> RegistrationProblem:

@@ -11,11 +11,20 @@ from scipy.sparse.linalg import splu
 
 _PANEL = 48  # columns: wide enough for a fast dense product, narrow enough to hold few zeros
 _DENSE_COLUMN = 80  # entries in the factor's mean column, both triangles counted, from which panels pay
+_NO_PIVOTING: dict[str, Any] = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+
+
+def symmetric_lu(matrix: sparse.spmatrix, ordered: bool = False) -> Any:
+    """SuperLU's factors of a Laplacian-like positive definite matrix. `ordered` says that its rows fill in little.
+
+    Its supernodes are tiny, and SuperLU is a quarter faster when it does not look for larger ones.
+    """
+    return splu(matrix.tocsc(), "NATURAL" if ordered else "MMD_AT_PLUS_A", relax=1, panel_size=1, **_NO_PIVOTING)
 
 
 def factorised(matrix: sparse.spmatrix) -> Callable[[np.ndarray], np.ndarray]:
     """A function from (n, b) right-hand sides to solutions."""
-    factor = splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    factor = splu(matrix.tocsc(), "MMD_AT_PLUS_A", **_NO_PIVOTING)
     if factor.nnz < _DENSE_COLUMN * matrix.shape[0] or not np.array_equal(factor.perm_r, factor.perm_c):
         return factor.solve
     return _panel_solver(factor)

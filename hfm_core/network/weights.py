@@ -1,6 +1,7 @@
 """Our weight files: plain arrays, the architecture, and where they came from."""
 
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..io.cache import fingerprint
 from ..io.storage import read_arrays, write_arrays
 from .diffusion_net import Architecture, forward
 from .inputs import POSE_INPUTS, Operators
@@ -28,6 +30,10 @@ class Weights:
     parameters: dict[str, np.ndarray]  # float32
     up: str = "Z"  # the up axis of the meshes that it learned from
     provenance: dict[str, Any] = field(default_factory=dict)  # command, seed, data, licences
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return fingerprint(self.parameters)
 
 
 def save_weights(weights: Weights, path: str | PathLike[str]) -> None:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
+from ..basis.factor import symmetric_lu
 from ..surface.mesh import Mesh, edge_table, face_areas, vertex_areas, vertex_normals
 from ..surface.rigid import nearest_rotations
 
@@ -43,6 +43,7 @@ class Deformer:
         self._blur = (sparse.diags(1 / np.asarray(ring.sum(axis=1)).ravel()) @ ring).tocsr()
         self._rest = self._difference @ mesh.vertices
         self._spread = self._gather @ np.einsum("ei,ei->e", self._rest, self._rest) + 1e-300
+        self._ordered: tuple[np.ndarray, np.ndarray, sparse.csc_matrix] | None = None
 
     def blurred(self, values: np.ndarray, times: int) -> np.ndarray:
         """Per-vertex values, averaged over growing neighbourhoods."""
@@ -81,14 +82,24 @@ class Deformer:
 
         Without transforms it smooths any (n, d) weighted values.
         """
-        system = (stiffness_length**2 * self.stiffness + sparse.diags(weights + 1e-9 * self.mass)).tocsc()
-        factor = splu(system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        solved = self._factorised(weights + 1e-9 * self.mass, stiffness_length**2)
 
         def solve(weighted_goals: np.ndarray, transforms: np.ndarray | None) -> np.ndarray:
             if transforms is None:
-                return factor.solve(weighted_goals)
+                return solved(weighted_goals)
             on_edges = (self._ends @ transforms.reshape(-1, 9)).reshape(-1, 3, 3) / 2
             bent = self._scatter @ np.einsum("eij,ej->ei", on_edges, self._rest)
-            return factor.solve(weighted_goals + stiffness_length**2 * bent)
+            return solved(weighted_goals + stiffness_length**2 * bent)
 
         return solve
+
+    def _factorised(self, diagonal: np.ndarray, stiffness: float) -> Callable[[np.ndarray], np.ndarray]:
+        """All the systems have one pattern, so the order of elimination that the first finds serves the rest."""
+        if self._ordered is None:
+            factor = symmetric_lu(stiffness * self.stiffness + sparse.diags(diagonal))
+            order = np.argsort(factor.perm_c)
+            self._ordered = order, factor.perm_c.copy(), self.stiffness[order][:, order].sorted_indices()
+            return factor.solve
+        order, rank, matrix = self._ordered
+        factor = symmetric_lu(stiffness * matrix + sparse.diags(diagonal[order], format="csc"), ordered=True)
+        return lambda right: factor.solve(right.take(order, axis=0)).take(rank, axis=0)

@@ -5,11 +5,13 @@ Lengths are in units of the root of the area.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..fmap.neighbours import nearest
+from ..parallel import both, side_by_side
 from ..surface.mesh import Mesh, edge_table, sum_rows, vertex_areas, vertex_normals
 from ..surface.offload import card
 from ..surface.remesh import neighbour_mean
@@ -83,10 +85,14 @@ def nonrigid_icp(
 
         anchor = _ANCHOR_WEIGHT * deformer.mass
         repeats, positions = (_FIRST_SOLVES, fixed.mesh.vertices[forth]) if positions is None else (1, positions)
-        solve = deformer.solver(total + anchor, _between(schedule.stiffness_length, step))
+        turned = partial(deformer.similarities, normals=normals, blur=_ROTATION_BLUR[int(step >= 0.5)])
+        solve, first = both(
+            partial(deformer.solver, total + anchor, _between(schedule.stiffness_length, step)),
+            partial(turned, positions),
+        )
         exponent = 1 if start is not None else min(1, _SCALE_RAMP[0] + _SCALE_RAMP[1] * step)
-        for _ in range(repeats):
-            rotations, scales = deformer.similarities(positions, normals, blur=_ROTATION_BLUR[int(step >= 0.5)])
+        for repeat in range(repeats):
+            rotations, scales = turned(positions) if repeat else first
             scales = deformer.blurred(scales, _SCALE_BLUR)
             typical = max(np.average(scales, weights=total + anchor), _LEAST_SCALE)
             scales = typical * (scales / typical).clip(*_SCALE_RANGE) ** exponent
@@ -98,10 +104,14 @@ def nonrigid_icp(
 
 def nearest_both_ways(here: np.ndarray, there: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row's nearest row on the other side: (n_here,) and (n_there,)."""
-    if here.shape[1] > _TREE_DIMENSIONS or card.get():
-        return nearest(there, here), nearest(here, there)
-    one, two = (cKDTree(rows, balanced_tree=False, compact_nodes=False) for rows in (there, here))
-    return one.query(here, eps=_TREE_SLACK)[1], two.query(there, eps=_TREE_SLACK)[1]
+
+    def search(pair: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        if here.shape[1] > _TREE_DIMENSIONS or card.get():
+            return nearest(*pair)
+        return cKDTree(pair[0], balanced_tree=False, compact_nodes=False).query(pair[1], eps=_TREE_SLACK)[1]
+
+    forth, back = side_by_side(search, ((there, here), (here, there)))
+    return forth, back
 
 
 def cycle_consistency(vertices: np.ndarray, returned: np.ndarray, tolerance: float) -> np.ndarray:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
+from ..basis.factor import symmetric_lu
 from ..surface.mesh import Mesh, area_vectors, unit
 
 _SLIVER = 0.02  # a face's height over its longest side, under which it counts less: its gradient is mostly noise
@@ -89,7 +89,7 @@ class ScreenedPoisson:
             gradients.matrix.T @ sparse.diags(np.tile(length**2 * areas * gradients.quality, 2))
         ).tocsr()
         system = (self._divergence @ gradients.matrix + sparse.diags(self._mass[:, 0])).tocsc()
-        self._factor = splu(system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        self._factor = symmetric_lu(system)
 
     def blurred(self, values: np.ndarray) -> np.ndarray:
         """(n, d) at the vertices: the faces' (m, d) values, averaged over about the length."""

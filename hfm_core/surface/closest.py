@@ -4,14 +4,15 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
+from ..parallel import side_by_side
 from .compiled import igl
-from .mesh import Mesh
+from .mesh import Mesh, face_means
 from .offload import card, nearest_on_card
 
 _TRIES = 5  # faces with the nearest centres that are tried for a point: about those around one vertex
 _TREE_SLACK = 0.2  # share by which those centres may be farther than the nearest, for a faster search
 _MOST_ON_CARD = 100_000  # faces; past this, comparing all with all outgrows a tree on any card
-_CHUNK = 8192  # points whose candidate triangles are held at once
+_CHUNK = 2048  # points whose candidate triangles fit in a processor's cache
 
 
 class Surface:
@@ -53,7 +54,7 @@ class AugmentedSurface:
 
     def __init__(self, coordinates: np.ndarray, faces: np.ndarray) -> None:
         self._coordinates, self._faces = coordinates, faces
-        self._centres = np.add.reduce([coordinates[corner] for corner in faces.T]) / 3
+        self._centres = face_means(coordinates, faces)
         self._put = card.get() if len(faces) <= _MOST_ON_CARD else None
         self._tree = None if self._put else cKDTree(self._centres, balanced_tree=False, compact_nodes=False)
 
@@ -65,15 +66,16 @@ class AugmentedSurface:
 
     def locate(self, points: np.ndarray, tries: int = _TRIES) -> tuple[np.ndarray, np.ndarray]:
         """Each closest point's (k,) face and (k, 3) barycentric coordinates."""
-        tries, faces, weights = min(tries, len(self._faces)), [], []
-        for some in np.array_split(points, len(points) // _CHUNK + 1):
+        tries = min(tries, len(self._faces))
+
+        def located(some: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             near = self._nearest(some, tries).ravel()
-            barycentric, squared = closest_in_triangles(
-                np.repeat(some, tries, axis=0), self._coordinates[self._faces[near]]
-            )
+            triangles = self._coordinates.take(self._faces.take(near, axis=0), axis=0)
+            barycentric, squared = closest_in_triangles(np.repeat(some, tries, axis=0), triangles)
             best = squared.reshape(-1, tries).argmin(axis=1) + tries * np.arange(len(some))
-            faces.append(near[best])
-            weights.append(barycentric[best])
+            return near[best], barycentric[best]
+
+        faces, weights = zip(*side_by_side(located, np.array_split(points, len(points) // _CHUNK + 1)), strict=True)
         return np.concatenate(faces), np.concatenate(weights)
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..parallel import side_by_side
 from .closest import AugmentedSurface, closest_in_triangles
 from .hierarchy import LONGEST_EDGE
 from .mesh import Mesh, face_areas, vertex_normals
@@ -50,17 +51,19 @@ class InputMesh:
     @cached_property
     def _search(self) -> tuple[AugmentedSurface, np.ndarray, float]:
         mesh, origin = self.welded.mesh, np.arange(len(self.welded.face))
-        longest, sides = LONGEST_EDGE * self.size, mesh.vertices[mesh.faces[:, 1:]] - mesh.vertices[mesh.faces[:, :1]]
-        if np.abs(sides).max() > longest:
+        longest, (a, b, c) = LONGEST_EDGE * self.size, mesh.faces.T
+        if any(np.abs(axis[a] - axis[end]).max() > longest for axis in mesh.vertices.T.copy() for end in (b, c)):
             mesh, origin = split_long_edges(mesh, longest)
         weight = _NORMAL_WEIGHT * self.size / np.sqrt(len(mesh.vertices))
         return AugmentedSurface(np.c_[mesh.vertices, weight * vertex_normals(mesh)], mesh.faces), origin, weight
 
     def barycentric(self, face: np.ndarray, points: np.ndarray) -> np.ndarray:
         """(k, 3) the weights of points on the caller's own faces, in the caller's order of corners."""
-        parts = np.array_split(np.arange(len(face)), len(face) // _CHUNK + 1)
-        weights = [closest_in_triangles(points[at], self.mesh.vertices[self.mesh.faces[face[at]]])[0] for at in parts]
-        return np.concatenate(weights)
+
+        def weights(at: np.ndarray) -> np.ndarray:
+            return closest_in_triangles(points[at], self.mesh.vertices.take(self.mesh.faces[face[at]], axis=0))[0]
+
+        return np.concatenate(side_by_side(weights, np.array_split(np.arange(len(face)), len(face) // _CHUNK + 1)))
 
     def corners_at(self, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A face of the caller's for each of its vertices, the largest there, and the weights of that corner."""

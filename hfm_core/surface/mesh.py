@@ -33,8 +33,18 @@ def area_vectors(mesh: Mesh) -> np.ndarray:
     vectors = np.empty((len(mesh.faces), 3))
     for start in range(0, len(vectors), _CHUNK):
         a, b, c = mesh.vertices.take(mesh.faces[start : start + _CHUNK].T, axis=0)
-        vectors[start : start + _CHUNK] = np.cross(b - a, c - a) / 2
+        u, v = (b - a).T, (c - a).T
+        for axis in range(3):  # twice as fast as `np.cross`
+            vectors[start : start + _CHUNK, axis] = (u[axis - 2] * v[axis - 1] - u[axis - 1] * v[axis - 2]) / 2
     return vectors
+
+
+def face_means(values: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """(m, d) the mean of the (n, d) values at each face's corners."""
+    total = values.take(faces[:, 0], axis=0)
+    for corner in (1, 2):
+        total += values.take(faces[:, corner], axis=0)
+    return total / 3
 
 
 def face_areas(mesh: Mesh) -> np.ndarray:
@@ -76,10 +86,10 @@ def edge_table(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def interpolate(values: np.ndarray, corners: np.ndarray, barycentric: np.ndarray) -> np.ndarray:
     """(k, d) per-vertex values at k points, given by their face's (k, 3) vertices and weights."""
-    return np.einsum("kc,kcd->kd", barycentric.astype(values.dtype, copy=False), values[corners])
+    return np.einsum("kc,kcd->kd", barycentric.astype(values.dtype, copy=False), values.take(corners, axis=0))
 
 
-def submesh(mesh: Mesh, keep: np.ndarray) -> tuple[Mesh, np.ndarray]:
+def submesh(mesh: Mesh, keep: np.ndarray | slice) -> tuple[Mesh, np.ndarray]:
     """The chosen faces with only the vertices they use, and those vertices' former indices."""
     faces = mesh.faces[keep]
     used = np.zeros(len(mesh.vertices), bool)

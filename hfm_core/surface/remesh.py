@@ -49,7 +49,7 @@ def clustered(mesh: Mesh, cell: float) -> tuple[Welded, np.ndarray]:
     Also returns each vertex's new index, or -1 where a whole part vanished.
     """
     cells = np.floor((mesh.vertices - mesh.vertices[0]) / cell) @ [1, 2**17, 2**34]
-    start, end = half_edges(mesh.faces).T
+    start, end = mesh.faces.ravel(), np.roll(mesh.faces, -1, axis=1).ravel()
     inside = cells[start] == cells[end]
     cluster = components(len(cells), start[inside], end[inside])
     sizes = np.bincount(cluster)

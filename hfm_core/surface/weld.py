@@ -1,5 +1,6 @@
 """From an artist's triangles to a connected, consistently outward surface, keeping the way back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from .mesh import Mesh, area_vectors, face_areas, half_edges, submesh, sum_rows
+from .mesh import Mesh, area_vectors, face_areas, face_means, submesh, sum_rows
 
 _SAME_POINT = 1e-7  # of the root of the area: about the rounding of a float32
 _SEAM_GAP = 2e-5  # likewise: the two sides of a seam differ by this much once an exporter has rounded them
@@ -25,14 +26,23 @@ class Welded:
     face: np.ndarray  # (m,) the original row of each face
     patch: np.ndarray  # (m,) faces joined by edges that only two faces share have the same number
 
+    def cropped(self, keep: np.ndarray) -> "Welded":
+        """Only the (m,) marked faces. The vertices of the others count as loose."""
+        mesh, used = submesh(self.mesh, keep)
+        index = np.full(len(self.mesh.vertices) + 1, -1)
+        index[used] = np.arange(len(used))
+        return Welded(mesh, index[self.vertex], self.face[keep], self.patch[keep])
+
 
 def weld(mesh: Mesh) -> Welded:
     size = np.sqrt(face_areas(mesh).sum())
     cells = np.rint(((mesh.vertices - mesh.vertices[mesh.faces[0, 0]]) / (_SAME_POINT * size)).clip(-4e18, 4e18))
-    merged = _first_alike(cells.astype(np.int64))
-    rows = _distinct_faces(merged[mesh.faces])
-    pairs, unpaired = paired_half_edges(merged[mesh.faces[rows]])
-    rim = np.unique(merged[mesh.faces[rows[unpaired // 3, None], (unpaired[:, None] + np.arange(2)) % 3]])
+    merged = _first_alike(list(cells.astype(np.int64).T))
+    faces = merged[mesh.faces]
+    rows = _distinct_faces(faces)
+    faces = faces.take(rows, axis=0)
+    pairs, unpaired = paired_half_edges(faces)
+    rim = np.unique(faces[unpaired[:, None] // 3, (unpaired[:, None] + np.arange(2)) % 3])
     close = cKDTree(mesh.vertices[rim]).query_pairs(_SEAM_GAP * size, output_type="ndarray")
     if len(close):
         _, first, group = np.unique(components(len(rim), *close.T), return_index=True, return_inverse=True)
@@ -41,8 +51,9 @@ def weld(mesh: Mesh) -> Welded:
         # A mesh that is all rim and thinner than the gap would vanish.
         if len(remaining := _distinct_faces(across[merged][mesh.faces])):
             merged, rows = across[merged], remaining
-            pairs, _ = paired_half_edges(merged[mesh.faces[rows]])
-    joined, kept = submesh(Mesh(mesh.vertices, merged[mesh.faces]), rows)
+            faces = merged[mesh.faces[rows]]
+            pairs, _ = paired_half_edges(faces)
+    joined, kept = submesh(Mesh(mesh.vertices, faces), slice(None))
     index = np.full(len(merged), -1)
     index[kept] = np.arange(len(kept))
     faces, patch = _oriented(joined, pairs)
@@ -57,7 +68,7 @@ def components(count: int, start: np.ndarray, end: np.ndarray) -> np.ndarray:
 
 def paired_half_edges(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The (p, 2) half-edges of edges that exactly two faces share, and the half-edges of all other edges."""
-    start, end = half_edges(faces).T
+    start, end = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
     # Sparse matrices sort by counting: first by the lower vertex, then within each by the higher.
     count, low, high = int(faces.max(initial=0)) + 1, np.minimum(start, end), np.maximum(start, end)
     by_low = sparse.csc_matrix((high, low, np.arange(len(low) + 1)), shape=(count, len(low))).tocsr()
@@ -71,23 +82,25 @@ def paired_half_edges(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.stack([order[two], order[two + 1]], axis=1), order[np.repeat(lengths != 2, lengths)]
 
 
-def _first_alike(rows: np.ndarray) -> np.ndarray:
-    """For each row of three integers, the first that equals it. Sorting a hash is ten times faster than the rows."""
-    keys = np.zeros(len(rows), np.uint64)
-    for column, factor in zip(rows.T, _MIX, strict=True):
-        keys = (keys ^ column.astype(np.uint64)) * factor
+def _first_alike(columns: Sequence[np.ndarray]) -> np.ndarray:
+    """For each row of three integer columns, the first that equals it. Sorting a hash is ten times faster."""
+    keys = np.zeros(len(columns[0]), np.uint64)
+    for column, factor in zip(columns, _MIX, strict=True):
+        keys ^= column.astype(np.uint64)
+        keys *= factor
         keys ^= keys >> np.uint64(29)
     if np.diff(np.sort(keys)).all():
-        return np.arange(len(rows))
+        return np.arange(len(keys))
     _, first, group = np.unique(keys, return_index=True, return_inverse=True)
     return first[group]
 
 
 def _distinct_faces(faces: np.ndarray) -> np.ndarray:
     """Rows of the faces that have three different corners, the first of each set of doubles."""
-    corners = np.sort(faces, axis=1)
-    rows = np.flatnonzero((corners[:, 0] < corners[:, 1]) & (corners[:, 1] < corners[:, 2]))
-    return rows[_first_alike(corners[rows]) == np.arange(len(rows))]
+    a, b, c = faces.T
+    low, high = np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)
+    first = _first_alike((low, a + b + c, high))
+    return np.flatnonzero((a != b) & (b != c) & (c != a) & (first == np.arange(len(faces))))
 
 
 def _oriented(mesh: Mesh, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -104,13 +117,13 @@ def _oriented(mesh: Mesh, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         flip, patch = np.zeros(count, bool), components(count, one, other)
 
     vectors = area_vectors(mesh) * np.where(flip, -1, 1)[:, None]
-    areas = np.linalg.norm(vectors, axis=1)
-    centres = mesh.vertices.take(mesh.faces.T, axis=0).mean(axis=0) - mesh.vertices[0]
+    areas = np.sqrt(np.einsum("mi,mi->m", vectors, vectors))
+    centres = face_means(mesh.vertices - mesh.vertices[0], mesh.faces)
     patch_areas = np.bincount(patch, areas)
     middles = sum_rows(patch, centres * areas[:, None], len(patch_areas)) / (patch_areas[:, None] + 1e-300)
     # Seen from just inward of its own middle, a flat patch faces away from the body and a curved one from its hollow.
     viewpoints = (1 - _INWARD) * middles + _INWARD * np.average(middles, axis=0, weights=patch_areas + 1e-300)
-    volume = np.bincount(patch, np.einsum("mi,mi->m", centres - viewpoints[patch], vectors))
+    volume = np.bincount(patch, np.einsum("mi,mi->m", centres - viewpoints.take(patch, axis=0), vectors))
     mostly_flipped = np.bincount(patch, areas * flip) > patch_areas / 2
     flip ^= np.where(np.abs(volume) > _FLAT * patch_areas**1.5, volume < 0, mostly_flipped)[patch]
     return np.where(flip[:, None], mesh.faces[:, ::-1], mesh.faces), patch

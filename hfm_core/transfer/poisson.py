@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
+from ..basis.factor import symmetric_lu
 from ..surface.mesh import Mesh, edge_table, face_areas, vertex_areas
 
 _COTANGENTS = 0.05, 5.0  # range of an edge's weight; obtuse and needle faces would let the surface fold or lock
@@ -52,7 +52,7 @@ class Membrane:
         hold = self.mass * np.maximum(weight, _LEAST_WEIGHT)
         divergence = length**2 * self.difference.T @ sparse.diags(self.stiffness)
         system = (divergence @ self.difference + sparse.diags(hold)).tocsc()
-        factor = splu(system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        factor = symmetric_lu(system)
 
         def solve(goals: np.ndarray, vectors: np.ndarray | None = None) -> np.ndarray:
             load = hold[:, None] * goals.reshape(len(hold), -1)

@@ -32,6 +32,7 @@ _LEAST_SCALE = 0.5  # of the mean, in length: a finger that the target lacks shr
 _REACH = 1.5  # edge lengths within which a vertex that the map missed takes to the target
 _SMOOTH, _FOLDED = 0.5, 0.1  # cosines: an edge under 60 degrees must not come near a right angle
 _CRUSHED = 0.13  # of a face's share of the area
+_PINCHED = 0.4  # of the share that its neighbours kept: no smooth map changes that fast
 _ADRIFT = 0.01  # of the root of the target's area: a repair that ends this far from the surface is reported
 
 
@@ -89,7 +90,7 @@ def _relaxed(
             break
         if number >= len(_PULLS) / 2:
             hold *= _RELEASE ** np.minimum(2 * deformer.blurred(bad.astype(float), 1) + bad / 2, 1)
-        trust *= (1 - _DISTRUST * deformer.blurred(bad.astype(float), 3)).clip(0)
+        trust *= (1 - _DISTRUST * deformer.blurred((bad | faults.pinched(points)).astype(float), 3)).clip(0)
         # The map says where a patch belongs, and the source's own edges how its vertices are spaced.
         drift = deformer.blurred(trust[:, None] * (start - points), _EVENED)
         distance, face, nearest = surface.closest(points + trust[:, None] * drift)
@@ -126,6 +127,16 @@ class _Faults:
         bad = shares < _CRUSHED * self.shares
         bad[self.pairs[:, dot(*normals[self.pairs]) < _FOLDED]] = True
         return np.bincount(self.faces[bad].ravel(), minlength=len(points)) > 0
+
+    def pinched(self, points: np.ndarray) -> np.ndarray:
+        """(n,) the vertices of faces that have shrunk much more than those around them, as under a noisy map."""
+        shares, corners = self._measured(points)[1], self.faces.ravel()
+        after, before = (
+            np.bincount(corners, np.repeat(each, 3))[self.faces].sum(axis=1) for each in (shares, self.shares)
+        )
+        return (
+            np.bincount(self.faces[shares * before < _PINCHED * self.shares * after].ravel(), minlength=len(points)) > 0
+        )
 
     def _measured(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         vectors = area_vectors(Mesh(points, self.faces))

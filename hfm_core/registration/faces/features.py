@@ -103,26 +103,23 @@ def surveys(
     """Of both meshes; None if the lighter shows that they cannot share an eye or a mouth."""
     order = 1 if len(source[1].face) <= len(target[1].face) else -1
     lighter, heavier = (source, target)[::order]
-    first = survey(patches_of(*lighter), heads[::order][0])
+    first = survey(patches_of(*lighter, heads[::order][0]))
     if not first.face and (len(heavier[1].face) > HEAVY or not first.openings):
         return None
-    there, here = (first, survey(patches_of(*heavier), heads[::order][1]))[::order]
+    there, here = (first, survey(patches_of(*heavier, heads[::order][1])))[::order]
     return there, here
 
 
-def survey(skin: Patches, head: Ball | None = None) -> Survey:
+def survey(skin: Patches) -> Survey:
     """Deep openings are sought first, and the search ends at two eyes and a mouth."""
-    near = np.ones(len(skin.patch), bool)
-    if head:
-        near = np.linalg.norm(skin.mesh.vertices[skin.mesh.faces[:, 0]] - head.centre, axis=1) < head.radius
-    counts, areas = np.bincount(skin.patch, near), np.bincount(skin.patch, face_areas(skin.mesh))
+    counts, areas = np.bincount(skin.patch), np.bincount(skin.patch, face_areas(skin.mesh))
     large = np.flatnonzero((areas > _LEAST_PATCH[0] * areas.sum()) & (counts >= _LEAST_PATCH[1]))
     finders: dict[int, OpeningFinder] = {}
     openings: list[Opening] = []
     face = None
     for deep in (True, False):
         for patch in large[np.argsort(-counts[large], kind="stable")][:_MOST_PATCHES].tolist():
-            finders[patch] = finders.get(patch) or OpeningFinder(skin, patch, near)
+            finders[patch] = finders.get(patch) or OpeningFinder(skin, patch)
             openings += finders[patch].openings(deep)
             if (face := _recognised(skin, openings)) and face.complete:
                 return Survey(skin, openings, face)

@@ -40,12 +40,10 @@ class Opening:
 class OpeningFinder:
     """One patch, looked at alone, so that hair, glasses, lashes and eyeballs hide nothing."""
 
-    def __init__(self, patches: Patches, patch: int, near: np.ndarray) -> None:
-        """Only the faces marked as `near` are searched."""
-        own = patches.patch == patch
-        self._patch, self._rows = patch, np.flatnonzero(own & near)
+    def __init__(self, patches: Patches, patch: int) -> None:
+        self._patch, self._rows = patch, np.flatnonzero(patches.patch == patch)
         mesh, self._vertices = submesh(patches.mesh, self._rows)
-        self._graph = _DualGraph(mesh, np.sqrt(face_areas(patches.mesh) @ own))
+        self._graph = _DualGraph(mesh)
 
     def openings(self, deep: bool) -> list[Opening]:
         """The holes and deep cavities; or the dishes, apart from what an earlier call found."""
@@ -78,7 +76,7 @@ def ambient_occlusion(surface: Surface, rows: np.ndarray, counts: tuple[int, ...
 class _DualGraph:
     """The faces of one patch, joined across their edges. A cut through it is a loop of edges."""
 
-    def __init__(self, mesh: Mesh, size: float) -> None:
+    def __init__(self, mesh: Mesh) -> None:
         self.mesh, self.half_edges = mesh, half_edges(mesh.faces)
         self.pairs, self.border = paired_half_edges(mesh.faces)
         self.hole = components(len(mesh.vertices), *self.half_edges[self.border].T)[self.half_edges[self.border, 0]]
@@ -92,7 +90,7 @@ class _DualGraph:
         self.convexity[self.pairs] = np.arctan2(sine, np.einsum("ei,ei->e", one, other)).clip(0)[:, None]
         steps = np.linalg.norm(self.centres[self.one] - self.centres[self.other], axis=1) + 1e-300
         self.steps = sparse.csr_matrix((steps, (self.one, self.other)), shape=(len(mesh.faces),) * 2)
-        self.size = size  # the root of the whole patch's area
+        self.size = np.sqrt(face_areas(mesh).sum())
         self.surface, self.taken = Surface(mesh), np.zeros(len(mesh.faces), bool)
 
     def openings(self, deep: bool) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...surface.mesh import Mesh, face_areas, half_edges, pair_keys, sum_rows, unit
+from ...surface.mesh import Ball, Mesh, face_areas, half_edges, pair_keys, sum_rows, unit
 from ...surface.weld import Welded, components, paired_half_edges, weld
 
 _PARTING = 6e-5  # of the root of the area: how far each side of a cut retreats; over the gap that welding closes
@@ -18,7 +18,7 @@ class Patches(NamedTuple):
     patch: np.ndarray  # (m,) of each face
     face: np.ndarray  # (m,) the caller's row of each face
     origin: np.ndarray  # (n,) a vertex of the caller's for each of ours
-    vertex: np.ndarray  # (n_original,) ours for each of the caller's, on the largest patch there; -1 where it is loose
+    vertex: np.ndarray  # (n_original,) ours for each of the caller's, on the largest patch there; -1 if it is on none
 
     def of_vertices(self) -> np.ndarray:
         """(n,) the patch of each vertex."""
@@ -27,8 +27,11 @@ class Patches(NamedTuple):
         return patch
 
 
-def patches_of(mesh: Mesh, welded: Welded) -> Patches:
+def patches_of(mesh: Mesh, welded: Welded, within: Ball | None = None) -> Patches:
     """Seams stay welded. What only touches is parted: two sheets, or the two sides of a slit."""
+    if within:
+        near = (np.linalg.norm(welded.mesh.vertices - within.centre, axis=1) < within.radius)[welded.mesh.faces[:, 0]]
+        welded = welded.cropped(near) if near.any() else welded
     faces = mesh.faces[welded.face]
     joined, rows = welded.vertex[faces], welded.face
     fans = _fans(Mesh(mesh.vertices, faces), joined)

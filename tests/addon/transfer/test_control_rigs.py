@@ -99,9 +99,9 @@ def test_an_overridden_source_gives_a_local_rig(tmp_path):
     bpy.ops.wm.read_homefile(use_empty=True)
     with bpy.data.libraries.load(path, link=True) as (_, wanted):
         wanted.collections = ["Library"]
-    source = (
-        wanted.collections[0].override_hierarchy_create(bpy.context.scene, bpy.context.view_layer).objects["Source"]
-    )
+    (linked,), scene = wanted.collections, bpy.context.scene
+    scene.collection.children.link(linked)
+    source = linked.override_hierarchy_create(scene, bpy.context.view_layer).objects["Source"]
     target = bare_figure(source, legs=1.2)
     transfer(source, target, "ARMATURE")
     rig = target.parent
