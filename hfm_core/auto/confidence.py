@@ -92,10 +92,10 @@ def doubt_warnings(target: Mesh, confidence: np.ndarray) -> list[str]:
 
 
 def _are_unrelated(found: Registration) -> bool:
-    """Shapes of two families may still be kin, as a dragon is to a horse; then their features agree."""
+    """An odd member of one family may still be kin to another, as a dragon is to a horse; then their features agree."""
     problem = found.problem
     one, two = problem.moving.prediction, problem.fixed.prediction
     if one.family == two.family or not (one.familiarity or two.familiarity):
         return False
     apart = np.mean([side.feature_distance.mean() for side in found.residuals]) > _UNRELATED
-    return bool(apart) and len(problem.landmarks) < DECISIVE_LANDMARKS
+    return bool(apart or (one.is_known and two.is_known)) and len(problem.landmarks) < DECISIVE_LANDMARKS

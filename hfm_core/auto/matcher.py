@@ -25,7 +25,6 @@ from .guesses import DISTINCT, Guess, are_familiar, ranked_guesses, runner_up_wa
 from .second_opinion import SecondOpinion
 from .starts import guide_of
 
-_KNOWN = 0.7  # the familiarity of an ordinary member of a family; under it, a doubt may be the network's ignorance
 _LOOKS_WEIGHT = 1.0  # of the image model's unit features, against the two unit views of the network
 
 
@@ -41,7 +40,7 @@ def run(source: MeshHierarchy, target: MeshHierarchy, settings: Settings, polish
         side_by_side(ShapeAnalysis.prepare, (one, two))
         earlier = len(settings.warnings)
         found = _match_lone_part(one, two, settings, polish) or match_shapes(one, two, settings, polish)
-        known = min(one.prediction.familiarity, two.prediction.familiarity) > _KNOWN
+        known = one.prediction.is_known and two.prediction.is_known
         if len(settings.warnings) > earlier and not known and not settings.image_model:
             settings.warnings.append(UNFAMILIAR)
         return found._replace(heads=(one.head(), two.head())) if polish else found

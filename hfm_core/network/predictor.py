@@ -27,6 +27,7 @@ _SAMPLES = 640  # vertices that the search for the frame looks at: the fewest on
 _SAMPLE_NORMAL_WEIGHT = 0.012  # a length: both sides of a thin part get samples
 _HALF_FIT_STD = 0.09  # a length: the spread of a soft match on the template at which a vertex half fits
 _LEAST_FIT = 0.3  # under it, a shape is not of the family that it most resembles
+_KNOWN = 0.7  # the familiarity of an ordinary member of a family
 _SURE_FIT, _SURE_TIPPED_FIT = 0.75, 0.85  # a fit that ends the search; a shape that is not upright needs a better one
 _UPRIGHT_BONUS, _AS_PLACED_BONUS = 0.15, 0.045  # of fit, when no view is clear: the user's up, and the user's front
 _LEAN_BONUS = 0.1  # of fit, for each axis of a view that the network confirms
@@ -71,6 +72,10 @@ class Prediction:
     def familiarity(self) -> float:
         """0 for a shape that is unlike anything with a template, up to 1 for a typical member of a family."""
         return float(self.fit * self.chance_of(self.family)) if self.family not in UNNAMED else 0.0
+
+    @property
+    def is_known(self) -> bool:
+        return self.familiarity > _KNOWN
 
     @property
     def right_hand(self) -> bool:
