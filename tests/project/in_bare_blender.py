@@ -24,7 +24,7 @@ seen["core"] = sys.modules["hfm_core"].__file__
 sys.path.append(str(Path(demo).parent))
 characters = import_module("demo.characters")
 sys.path.pop()
-hero, giant = characters.make_pair(0.035)
+hero, giant = characters.make_pair(characters.DRAFT)
 bpy.ops.hybridfm.match(source="Hero", target="Giant")
 hybridfm.transfer(hero, giant, {"UV", "WEIGHTS"})
 seen["loaded by matching"] = [name for name in HEAVY if name in sys.modules]
@@ -33,8 +33,8 @@ seen["uv maps"] = giant.data.uv_layers.keys()
 points = np.array([vertex.co for vertex in giant.data.vertices])
 tips = {
     "head": (0, 0, 1.8),
-    "hand.L": (0.55, -0.12, 0.7),
-    "hand.R": (-0.67, -0.06, 1.8),
+    "hand.L": (0.65, -0.11, 0.7),
+    "hand.R": (-0.65, -0.11, 0.7),
     "foot.L": (0.29, -0.2, 0.05),
     "foot.R": (-0.29, -0.2, 0.05),
 }

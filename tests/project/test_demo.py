@@ -8,20 +8,27 @@ from PIL import Image
 from tools import ROOT
 
 bpy = pytest.importorskip("bpy")
+FIGURES = (0, 0.2), (0.24, 0.38), (0.42, 0.57), (0.73, 0.85), (0.88, 1)  # shares of the picture's width
 
 
 def test_the_demo_leaves_a_dressed_and_rigged_target_and_a_picture_of_it(tmp_path):
     subprocess.run([sys.executable, "-m", "tools.demo", tmp_path, "--draft"], cwd=ROOT, check=True, timeout=600)
 
-    red, green, blue = np.array(Image.open(tmp_path / "demo.png").convert("RGB"), float).transpose(2, 0, 1)
-    for cloth in (red > 1.8 * green, blue > 1.8 * red):  # the shirt's stripes, and the trousers
-        source, before, after, posed = (column.mean() for column in np.array_split(cloth, 4, axis=1))
-        assert before < 0.001
-        assert min(source, after, posed) > 0.01
+    red, _, blue = np.array(Image.open(tmp_path / "demo.png").convert("RGB"), float).transpose(2, 0, 1)
+    figures = [slice(*(round(red.shape[1] * edge) for edge in column)) for column in FIGURES]
+    source, target, *results = ((blue > 1.8 * red)[:, columns].mean() for columns in figures)
+    assert target < 0.001  # of the picture is blue, as the jeans are
+    assert min(source, *results) > 0.01
 
     with bpy.data.libraries.load(str(tmp_path / "demo.blend")) as (_, loaded):
-        loaded.objects = ["Giant"]
-    (giant,) = loaded.objects
+        loaded.objects = ["Giant", "Waistcoat", "Waistcoat on Giant"]
+    giant, waistcoat, refitted = loaded.objects
     assert "hfm_source_vertex" in giant.data.attributes
     assert set(giant.vertex_groups.keys()) == set(giant.find_armature().data.bones.keys())
     assert np.allclose([sum(entry.weight for entry in vertex.groups) for vertex in giant.data.vertices], 1, atol=1e-4)
+    assert giant.find_armature().animation_data.action.name.startswith("Walk")
+    rest, wink = (np.array([point.co for point in key.data]) for key in giant.data.shape_keys.key_blocks)
+    assert rest[np.linalg.norm(wink - rest, axis=1) > 0.005, 2].min() > 1.45  # only the face moves
+    assert refitted.find_armature() == giant.find_armature()
+    widths = [np.ptp([vertex.co.x for vertex in each.data.vertices]) for each in (waistcoat, refitted)]
+    assert widths[1] > 1.3 * widths[0]

@@ -14,9 +14,9 @@ from tools import ROOT
 def person():
     pytest.importorskip("bpy")
     from hybridfm_addon.scene.character import read_character
-    from tools.demo.characters import make_pair
+    from tools.demo.characters import DRAFT, make_pair
 
-    return read_character(make_pair(0.04)[0]).mesh
+    return read_character(make_pair(DRAFT)[0]).mesh
 
 
 def test_pip_install_gives_a_working_hfm_without_torch_or_bpy(python_with, tmp_path):

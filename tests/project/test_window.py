@@ -17,7 +17,7 @@ def window(tmp_path):
     if missing_programs() and not os.environ.get("CI"):
         pytest.skip(f"needs {', '.join(missing_programs())}")
     with open_window(tmp_path) as window:
-        window.ask("set_up", 0.035, False)
+        window.ask("set_up", False)
         window.open_tab()
         yield window
     assert "Traceback" not in window.log.read_text(errors="replace")

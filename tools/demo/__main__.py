@@ -1,72 +1,58 @@
 """`python -m tools.demo FOLDER` leaves demo.blend and demo.png there."""
 
 import argparse
-from math import radians
 from pathlib import Path
 
 import bpy
 
-# isort: split
-from mathutils import Matrix
-
 import hybridfm_addon
 
-from . import picture
-from .characters import make_pair
-from .outfit import plain_material
-
-# Turns about the world's axes, in degrees.
-_STRIDE = {
-    "thigh.L": ("X", -45),
-    "shin.L": ("X", 70),
-    "thigh.R": ("X", 12),
-    "arm.L": ("Y", -45),
-    "forearm.L": ("Y", -105),
-    "arm.R": ("Y", -50),
-    "forearm.R": ("Y", -85),
-    "spine": ("Y", -5),
-    "head": ("Z", 20),
-}
+from .characters import DRAFT, FINE, make_pair
+from .expression import KEY
+from .meshes import linked, plain_material
+from .outfit import make_outfit
+from .picture import Picture
+from .rig import FRAMES, add_walk
 
 
 def main(folder: Path, draft: bool) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     bpy.ops.wm.read_factory_settings(use_empty=True)
     hybridfm_addon.register()
-    hero, giant = make_pair(0.03 if draft else 0.016)
-    hero.parent.location.x, giant.location.x = 0, 2 * picture.SPACING
-    before = _copy(giant, "Giant before", picture.SPACING)
-    before.data = giant.data.copy()
+    scene, picture = bpy.context.scene, Picture()
+    hero, giant = make_pair(DRAFT if draft else FINE)
+    outfit = make_outfit(hero)
+    before = linked("Giant before", giant.data.copy())
+    before.location.x = 3 * giant.location.x
     before.data.materials.clear()
     before.data.materials.append(plain_material("Clay", (0.36, 0.35, 0.34)))
+    picture.add_figure("Source", [hero, *outfit])
+    picture.add_figure("Target", [before])
+    add_walk(hero.parent)
 
+    data = {"UV", "MATERIALS", "WEIGHTS", "SHAPE_KEYS", "ARMATURE"}
     bpy.ops.hybridfm.match(source=hero.name, target=giant.name)
-    bpy.ops.hybridfm.transfer(source=hero.name, target=giant.name, data={"UV", "MATERIALS", "WEIGHTS", "ARMATURE"})
-    bpy.context.scene.hybridfm.source, bpy.context.scene.hybridfm.target = hero, giant
+    bpy.ops.hybridfm.transfer(source=hero.name, target=giant.name, data=data, cut_seams=True)
+    clothes = hybridfm_addon.refit(hero, giant, outfit)
 
-    _posed_copy(giant)
-    captions = ["Source", "Target, before", "After Match and Transfer", "Posed with its new rig"]
-    picture.render(captions, folder / "demo.png", draft)
+    hero.parent.data.pose_position = giant.parent.data.pose_position = "REST"
+    picture.add_figure("Texture", [giant])
+    for body in (hero, giant):
+        body.data.shape_keys.key_blocks[KEY].value = 1
+    picture.add_heads("Expression", [hero, giant])
+    for body in (hero, giant):
+        body.data.shape_keys.key_blocks[KEY].value = 0
+    giant.parent.data.pose_position = "POSE"
+    scene.frame_end = FRAMES
+    scene.frame_set(1)
+    picture.add_figure("Rig and walk", [giant], turn=50)
+    scene.frame_set(1 + FRAMES // 2)
+    picture.add_figure("Clothes", [giant, *clothes], turn=-30)
+    picture.render(folder / "demo.png", draft)
+
+    scene.hybridfm.source, scene.hybridfm.target = hero, giant
     bpy.ops.wm.save_as_mainfile(filepath=str(folder / "demo.blend"), compress=True)
     print(f"Wrote {folder / 'demo.png'} and {folder / 'demo.blend'}")
-
-
-def _copy(obj: bpy.types.Object, name: str, x: float) -> bpy.types.Object:
-    copy = obj.copy()
-    copy.name, copy.location.x = name, x
-    bpy.context.scene.collection.objects.link(copy)
-    return copy
-
-
-def _posed_copy(body: bpy.types.Object) -> None:
-    rig = _copy(body.parent, "Rig posed", body.parent.location.x + picture.SPACING)
-    posed = _copy(body, "Giant posed", body.location.x)
-    posed.parent = next(modifier for modifier in posed.modifiers if modifier.type == "ARMATURE").object = rig
-    posed.matrix_parent_inverse = body.matrix_parent_inverse
-    for name, (axis, degrees) in _STRIDE.items():
-        bone = rig.pose.bones[name]
-        rest = bone.bone.matrix_local.to_3x3().to_4x4()
-        bone.matrix_basis = rest.inverted() @ Matrix.Rotation(radians(degrees), 4, axis) @ rest
 
 
 if __name__ == "__main__":

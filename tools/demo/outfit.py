@@ -1,79 +1,76 @@
-"""The hero's UV layout and texture: seen from the front on the left half, and from behind on the right."""
+"""What the hero wears over his painted clothes: a cap, a waistcoat, a belt with a buckle, and boots."""
+
+from collections.abc import Callable
 
 import bpy
 import numpy as np
 
-_SIDE = 1.9  # metres that each half of the image covers
-_PIXELS = 768
-_SKIN, _HAIR, _WHITE, _DARK = (0.93, 0.7, 0.55), (0.33, 0.18, 0.1), (0.95, 0.93, 0.87), (0.13, 0.11, 0.12)
-_RED, _BLUE, _GOLD = (0.82, 0.2, 0.17), (0.17, 0.33, 0.56), (0.97, 0.76, 0.2)
+from .anatomy import HERO, sculpted
+from .clay import Clay
+from .meshes import Color, apply_modifiers, mesh_object, plain_material
+
+Outline = Callable[..., np.ndarray]  # from |x|, y and z to about the metres inside a garment's edge
+_VOXEL = 0.011
+_BELT = HERO.place("hips")[2] + 0.05
 
 
-def dress(obj: bpy.types.Object) -> None:
-    mesh = obj.data
-    layer = mesh.uv_layers.new(name="UVMap")
-    for polygon in mesh.polygons:
-        behind = polygon.center.y > 0.01
-        for corner, vertex in zip(polygon.loop_indices, polygon.vertices, strict=True):
-            x, _, z = mesh.vertices[vertex].co / _SIDE
-            layer.data[corner].uv = (x + 0.5 + behind) / 2, z + 0.02
-
-    image = bpy.data.images.new("Outfit", 2 * _PIXELS, _PIXELS)
-    colors = np.concatenate([_painting(front=True), _painting(front=False)], axis=1)
-    image.pixels.foreach_set(np.pad(colors, ((0, 0), (0, 0), (0, 1)), constant_values=1).astype(np.float32).ravel())
-    image.pack()
-    material = plain_material("Outfit", _WHITE)
-    texture = material.node_tree.nodes.new("ShaderNodeTexImage")
-    texture.image, texture.location = image, (-300, 300)
-    material.node_tree.links.new(texture.outputs["Color"], _surface(material).inputs["Base Color"])
-    mesh.materials.clear()
-    mesh.materials.append(material)
-
-
-def plain_material(name: str, color: tuple[float, float, float]) -> bpy.types.Material:
-    material = bpy.data.materials.new(name)
-    if material.node_tree is None:
-        material.use_nodes = True
-    _surface(material).inputs["Base Color"].default_value = *color, 1
-    _surface(material).inputs["Roughness"].default_value = 0.8
-    return material
-
-
-def _surface(material: bpy.types.Material) -> bpy.types.Node:
-    return next(node for node in material.node_tree.nodes if node.type == "BSDF_PRINCIPLED")
-
-
-def _painting(front: bool) -> np.ndarray:
-    steps = (np.arange(_PIXELS) + 0.5) / _PIXELS
-    x, z = np.meshgrid(np.abs(steps - 0.5) * _SIDE, (steps - 0.02) * _SIDE)
-    along_arm = 0.78 * (x - 0.17) - 0.62 * (z - 1.41)
-    arm = (x > 0.19) & (z > 1.32 - 0.85 * (x - 0.19) - 0.06) & (z > 0.9)
-    shirt = (z > 1.0) & (z < 1.47) & ~arm
-
-    def disc(across: float, height: float, radius: float) -> np.ndarray:
-        return np.hypot(x - across, z - height) < radius
-
-    strokes = [
-        (z < 1.0, _BLUE),
-        (z < 0.24, _HAIR),
-        (z < 0.025, _DARK),
-        (shirt, _WHITE),
-        (shirt & (z % 0.09 < 0.045), _RED),
-        (~arm & (np.abs(z - 1.0) < 0.028), _DARK),
-        (arm, _SKIN),
-        (arm & (along_arm < 0.17), _RED),
-        (arm & (along_arm > 0.5), _GOLD),
-        (z > (1.725 if front else 1.6), _HAIR),
+def make_outfit(body: bpy.types.Object) -> list[bpy.types.Object]:
+    """Objects that sit on the hero at rest."""
+    clay = sculpted(HERO, _VOXEL)
+    garments = [
+        _garment("Cap", clay, 0.012, 0.005, (0.5, 0.04, 0.03), lambda x, y, z: _above_brow(y, z) - 0.01),
+        _garment(
+            "Cuff", clay, 0.02, 0.012, (0.56, 0.05, 0.04), lambda x, y, z: 0.02 - np.abs(_above_brow(y, z) - 0.02)
+        ),
+        _garment("Waistcoat", clay, 0.016, 0.007, (0.75, 0.38, 0.03), _waistcoat),
+        _garment("Belt", clay, 0.008, 0.006, (0.09, 0.04, 0.02), _belt),
+        _garment("Boots", clay, 0.012, 0.008, (0.13, 0.06, 0.03), lambda x, y, z: 0.34 - 0.15 * y - z),
+        _garment("Buckle", clay, 0.017, 0.008, (0.8, 0.55, 0.12), _buckle),
     ]
-    if front:
-        strokes += [
-            ((x < 0.035) & (np.abs(z - 1.0) < 0.034), _GOLD),
-            (disc(0.13, 0.52, 0.04), _GOLD),
-            (disc(0.04, 1.675, 0.02), _WHITE),
-            (disc(0.038, 1.674, 0.011), _DARK),
-            (disc(0, 1.625, 0.052) & ~disc(0, 1.65, 0.066), _RED),
-        ]
-    colors = np.tile(_SKIN, (_PIXELS, _PIXELS, 1))
-    for where, color in strokes:
-        colors[where] = color
-    return colors
+    for garment in garments:
+        garment.parent = body.parent
+    bpy.context.view_layer.update()
+    return garments
+
+
+def _above_brow(y: np.ndarray, z: np.ndarray) -> np.ndarray:
+    return z - HERO.near("skull", (0, 0, 0.32))[2] + 0.3 * y
+
+
+def _waistcoat(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
+    armhole = np.hypot((x - 0.215) * 1.2, (z - 1.32) * 0.8) - 0.095
+    opening = np.maximum(x - 0.05 - 0.5 * (z - 1.2) ** 2, y)
+    return np.min([z - _BELT - 0.035, armhole, 0.2 - x, opening, 1.47 - z, np.hypot(x, z - 1.5) - 0.085], axis=0)
+
+
+def _belt(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
+    return np.minimum(0.02 - np.abs(z - _BELT), 0.3 - x)
+
+
+def _buckle(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
+    return np.min([0.03 - x, 0.025 - np.abs(z - _BELT), -y], axis=0)
+
+
+def _garment(
+    name: str, clay: Clay, offset: float, thickness: float, color: Color, outline: Outline
+) -> bpy.types.Object:
+    """The part inside the outline of a surface that stands `offset` metres off the skin."""
+
+    def inside(points: np.ndarray) -> np.ndarray:
+        return outline(np.abs(points[:, 0]), points[:, 1], points[:, 2])
+
+    vertices, quads = clay.surface(offset)
+    kept = inside(vertices[quads].mean(axis=1)) > 0
+    edge = np.intersect1d(quads[kept], quads[~kept])
+    for _ in range(2):  # Newton's steps put the ragged edge on the outline
+        depth = inside(vertices[edge])
+        slope = np.stack([inside(vertices[edge] + 1e-4 * axis) - depth for axis in np.eye(3)], axis=1) / 1e-4
+        vertices[edge] -= depth[:, None] * slope / np.sum(slope**2, axis=1, keepdims=True)
+    obj = mesh_object(name, vertices, quads[kept])
+    obj.modifiers.new("Smooth", "SMOOTH").iterations = 2
+    apply_modifiers(obj)
+    solidify = obj.modifiers.new("Solidify", "SOLIDIFY")
+    solidify.thickness, solidify.offset = thickness, 0
+    obj.data.materials.clear()
+    obj.data.materials.append(plain_material(name, color))
+    return obj

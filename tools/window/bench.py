@@ -20,7 +20,7 @@ import hybridfm_addon  # noqa: E402
 from hfm_core import InputError  # noqa: E402
 from hybridfm_addon import child  # noqa: E402
 from hybridfm_addon.ui import running, status  # noqa: E402
-from tools.demo.characters import make_pair  # noqa: E402
+from tools.demo.characters import DRAFT, FINE, make_pair  # noqa: E402
 from tools.window import stand_ins  # noqa: E402
 
 _POLL, _GUARDED = child.Job.poll, running.Reporting.guarded
@@ -51,10 +51,10 @@ def _on_screen(x: float, y: float) -> tuple[int, int]:
     return round(window.x + x), round(window.height - 1 - y)
 
 
-def set_up(voxel: float, smooth: bool) -> None:
+def set_up(fine: bool) -> None:
     bpy.data.batch_remove(list(bpy.data.objects))
     with bpy.context.temp_override(**_view()):
-        make_pair(voxel)
+        make_pair(FINE if fine else DRAFT)
         bpy.data.objects["Rig"].hide_set(True)
         bpy.ops.object.select_all(action="DESELECT")
         bpy.ops.ed.undo_push(message="Set up")
@@ -63,7 +63,7 @@ def set_up(voxel: float, smooth: bool) -> None:
     space.overlay.show_floor = space.overlay.show_axis_x = space.overlay.show_axis_y = False
     space.region_3d.view_rotation = Euler((1.48, 0, 0)).to_quaternion()
     space.region_3d.view_location, space.region_3d.view_distance = (0.4, 0, 0.9), 3.3
-    bpy.context.preferences.system.viewport_aa = "8" if smooth else "OFF"
+    bpy.context.preferences.system.viewport_aa = "8" if fine else "OFF"
 
 
 def region_box(kind: str) -> list[int]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from .. import BuildError
 from .driver import Window, open_window
 
-_CHINS: dict[str, tuple[float, ...]] = {"Hero": (0, -0.08, 1.57), "Giant": (0, -0.13, 1.52)}
+_CHINS: dict[str, tuple[float, ...]] = {"Hero": (0, -0.115, 1.53), "Giant": (0, -0.14, 1.54)}
 _KNEES: dict[str, tuple[float, ...]] = {"Hero": (0.13, -0.06, 0.52), "Giant": (0.2, -0.12, 0.44)}
 
 
@@ -22,7 +22,7 @@ def follow(window: Window, folder: Path) -> None:
         window.press(f"mode='{mode}'", across)
         window.until(lambda state: state["preview"] == mode)
 
-    window.ask("set_up", 0.016, True)
+    window.ask("set_up", True)
     window.open_tab()
     window.click_on("Giant", (0, 0, 1))
     window.click_on("Hero", (0, 0, 1.2), holding="shift")
