@@ -1,4 +1,4 @@
-"""Weights fitted to generated pairs by `benchmarks/calibration.py`, which prints them in this form."""
+"""Weights set by judgement. `benchmarks/calibration.py` fits them to generated pairs, and prints them in this form."""
 
 # Minus the log odds of a guess, for each unit of a term. The first eight are logarithms of the `Evidence`.
 GUESS_WEIGHTS = {

@@ -18,6 +18,7 @@ from .inputs import thinned
 from .weights import Weights
 
 LEARNING_RATE = 1e-3  # of Adam; the paper's value
+_BUILT_IN_RATE = 1e-4  # the deeper built-in network forgets its templates at the paper's
 SAMPLES = 2000  # vertices of each mesh on which the loss is taken, whose cost grows with their square
 _SAMPLES_PER_FUNCTION = 4  # at least, so that the sampled basis stays independent
 _GRADIENT_NORM = 1.0  # the clip on each step's gradient, against the spikes of an ill-conditioned solve
@@ -39,7 +40,8 @@ def adapted(
         one, two = (shape.on(device) for shape in coarse)
         membranes = (membrane(one.mesh, device), membrane(two.mesh, device)) if smoothness else None
         parameters = {name: device.put(array).requires_grad_() for name, array in weights.parameters.items()}
-        optimiser = torch.optim.Adam(parameters.values(), LEARNING_RATE)
+        rate = _BUILT_IN_RATE if weights.architecture.inputs == "pose" else LEARNING_RATE
+        optimiser = torch.optim.Adam(parameters.values(), rate)
         for step in range(steps):
             narrow = narrowed(weights.architecture, parameters)
             raw = [features(weights.architecture, narrow, shape) for shape in (one, two)]

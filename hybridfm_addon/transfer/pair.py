@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import bpy
 import numpy as np
@@ -20,6 +20,8 @@ from ..scene import stored
 from ..scene.arrays import group_weights, read
 from ..scene.character import Character, read_character
 from ..scene.matching import DEFAULTS, Matching, reusable_map
+
+Own = TypeVar("Own")  # a dataclass of options
 
 MADE = "hfm_made"  # a custom property of the data that a transfer creates: the name that it was meant to have
 
@@ -66,14 +68,14 @@ class Pair:
         return block
 
 
-def split_options(given: dict[str, Any]) -> tuple[Options, dict[str, Any]]:
-    """Those of the transfer, and those of the match."""
-    names = [option.name for option in fields(Options)]
+def split_options(given: dict[str, Any], kind: Callable[..., Own]) -> tuple[Own, dict[str, Any]]:
+    """Those of the job, which are the fields of `kind`, and those of the match."""
+    names = [option.name for option in fields(cast(Any, kind))]
     for name in given:
         if name not in names and name not in DEFAULTS:
             raise InputError(f'There is no option "{name}". Choose from {", ".join([*names, *DEFAULTS])}.')
     own = {name: value for name, value in given.items() if name in names}
-    return Options(**own), {name: value for name, value in given.items() if name not in own}
+    return kind(**own), {name: value for name, value in given.items() if name not in own}
 
 
 def matched_pair(

@@ -1,6 +1,6 @@
 """Refit: copies of what the source wears, fitted to the target."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
@@ -19,10 +19,10 @@ from ..calls import call
 from ..scene.arrays import group_weights, read_weights, write_weights
 from ..scene.character import Character, Objects, Part, mesh_objects, read_character
 from ..scene.editing import object_mode, transaction
-from ..scene.matching import DEFAULTS, checked_pair
+from ..scene.matching import checked_pair
 from ..scene.skin import character_weights, group_names, rigs_of
 from .garments import fitted_copy
-from .pair import Pair, matched_pair, portion
+from .pair import Pair, matched_pair, portion, split_options
 
 RIGID = {"AUTO": 0, "ALL": 1, "NONE": -1}  # as the core takes them
 _WORN = 0.25  # of the root of the source's area, about 30 cm: an object that comes no nearer is not worn
@@ -48,7 +48,7 @@ def run_refit(
     source: Objects, target: Objects, objects: Objects, given: dict[str, Any], progress: Progress
 ) -> tuple[list[bpy.types.Object], list[str]]:
     """The copies, in the order of `objects`, and sentences for the user."""
-    options, matching = _split_options(given)
+    options, matching = split_options(given, RefitOptions)
     sources, targets = checked_pair(source, target)
     garments = checked_clothes(objects, targets)
     with object_mode():
@@ -86,16 +86,6 @@ def checked_clothes(objects: Objects, targets: list[bpy.types.Object]) -> list[b
                 f'The garment "{obj.name}" has no faces. Leave it out, or apply the modifiers that make them.'
             )
     return garments
-
-
-def _split_options(given: dict[str, Any]) -> tuple[RefitOptions, dict[str, Any]]:
-    """Those of the refit, and those of the match."""
-    names = [option.name for option in fields(RefitOptions)]
-    for name in given:
-        if name not in names and name not in DEFAULTS:
-            raise InputError(f'There is no option "{name}". Choose from {", ".join([*names, *DEFAULTS])}.')
-    own = {name: value for name, value in given.items() if name in names}
-    return RefitOptions(**own), {name: value for name, value in given.items() if name not in own}
 
 
 def _rigid_vertices(clothes: Character, options: RefitOptions) -> np.ndarray:

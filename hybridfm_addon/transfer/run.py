@@ -32,7 +32,7 @@ def run_transfer(
     source: Objects, target: Any, data: str | Iterable[str], given: dict[str, Any], progress: Progress
 ) -> list[str]:
     asked = checked_kinds(data)
-    options, matching = split_options(given)
+    options, matching = split_options(given, Options)
     sources, targets = _characters(source, target)
     objects = [obj for character in targets for obj in character]
     check_editable(objects)

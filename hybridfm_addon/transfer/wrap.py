@@ -7,6 +7,7 @@ import numpy as np
 from mathutils import Matrix
 
 from hfm_core.settings import Progress
+from hfm_core.transfer.options import Options
 from hfm_core.transfer.plain import mixed, transformed
 
 from ..calls import call
@@ -25,7 +26,7 @@ def run_wrap(
     source: Objects, target: Objects, as_shape_key: bool, given: dict[str, Any], progress: Progress
 ) -> tuple[list[bpy.types.Object], list[str]]:
     """The new or changed objects, and sentences for the user."""
-    options, matching = split_options(given)
+    options, matching = split_options(given, Options)
     sources, targets = checked_pair(source, target)
     with object_mode():
         pair = matched_pair(read_character(sources, "source"), targets, options, matching, progress)

@@ -11,9 +11,12 @@ from .anatomy import Build
 from .meshes import linked
 
 FRAMES = 24  # of one cycle of the walk: two steps
-# Each chain of joints, and the bone that it hangs from. A bone is named after the joint that it starts at.
-_SPINE = ("hips", "spine", "chest", "neck", "head", "crown")
-_LIMBS = ((("shoulder", "arm", "forearm", "hand", "fingers"), "chest"), (("thigh", "shin", "foot", "toes"), "hips"))
+# Each chain of joints, the bone that it hangs from, and its side. A bone is named after the joint that it starts at.
+_CHAINS: list[tuple[tuple[str, ...], str, str]] = [
+    (("hips", "spine", "chest", "neck", "head", "crown"), "", ""),
+    *((("shoulder", "arm", "forearm", "hand", "fingers"), "chest", side) for side in (".L", ".R")),
+    *((("thigh", "shin", "foot", "toes"), "hips", side) for side in (".L", ".R")),
+]
 
 
 def add_rig(body: bpy.types.Object, build: Build) -> bpy.types.Object:
@@ -26,8 +29,8 @@ def add_rig(body: bpy.types.Object, build: Build) -> bpy.types.Object:
     bpy.context.view_layer.objects.active = rig
     bpy.ops.object.mode_set(mode="EDIT")
     bones = rig.data.edit_bones
-    sides = [(*limb, suffix, sign) for limb in _LIMBS for suffix, sign in ((".L", 1), (".R", -1))]
-    for chain, parent, suffix, sign in ((_SPINE, "", "", 1), *sides):
+    for chain, parent, suffix in _CHAINS:
+        sign = -1 if suffix == ".R" else 1
         for start, end in pairwise(chain):
             bone = bones.new(start + suffix)
             bone.head, bone.tail = (joints[name] * np.array([sign, 1, 1]) for name in (start, end))

@@ -101,7 +101,7 @@ def test_two_chairs_match_leg_for_leg():
 
 def test_a_hopeless_pair_gets_a_warning():
     for pair in ((torus(), person().mesh), (person().mesh, torus())):
-        assert "doubtful" in hfm_core.match(*pair).warnings[0]
+        assert any("doubtful" in warning for warning in hfm_core.match(*pair).warnings)
 
 
 def test_eyes_land_on_eyes_or_follow_the_skin():

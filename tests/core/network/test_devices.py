@@ -10,8 +10,9 @@ import hfm_core
 from hfm_core import InputError
 from hfm_core.io import cache
 from hfm_core.network import devices
-from hfm_core.network.devices import Device, choose_device, describe, run_on
-from hfm_core.network.features import features, prepare_pair
+from hfm_core.network.devices import Device, choose_device, describe, run_on, to_numpy
+from hfm_core.network.features import features, pair_features, prepare_pair
+from hfm_core.network.predictor import built_in_weights
 from hfm_core.paper import geomfmaps, smooth_shells, ulrssm, zoomout
 from hfm_core.paper.smooth_shells import starts
 from hfm_core.settings import Settings, silent
@@ -156,5 +157,7 @@ def test_adaptation_lowers_the_loss_in_float32_and_leaves_the_weights(torch, str
 
 
 def test_the_built_in_model_adapts(torch):
-    plain, adapted = (ulrssm.run(SOURCE, TARGET, Settings(basis=(12, 6), adapt=steps)) for steps in (0, 2))
-    assert 0 < np.linalg.norm(SOURCE.vertices[plain] - SOURCE.vertices[adapted], axis=1).mean() < 0.2
+    weights = built_in_weights()
+    shapes = prepare_pair(SOURCE, TARGET, weights, (12, 6), silent)
+    plain, adapted = (to_numpy(pair_features(weights, shapes, Device("cpu"), steps, silent)[0]) for steps in (0, 2))
+    assert 0.001 < np.linalg.norm(adapted - plain) / np.linalg.norm(plain) < 0.5
