@@ -161,3 +161,5 @@ def test_the_built_in_model_adapts(torch):
     shapes = prepare_pair(SOURCE, TARGET, weights, (12, 6), silent)
     plain, adapted = (to_numpy(pair_features(weights, shapes, Device("cpu"), steps, silent)[0]) for steps in (0, 2))
     assert 0.001 < np.linalg.norm(adapted - plain) / np.linalg.norm(plain) < 0.5
+    before, after = (ulrssm.run(SOURCE, TARGET, Settings(basis=(12, 6), adapt=steps)) for steps in (0, 2))
+    assert np.linalg.norm(SOURCE.vertices[before] - SOURCE.vertices[after], axis=1).mean() < 0.2
