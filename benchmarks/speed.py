@@ -48,7 +48,7 @@ def time_pyfm(source: Mesh, target: Mesh) -> Figures:
     return {"total": time.perf_counter() - start}
 
 
-def time_match(source: Mesh, target: Mesh, up: str, landmarks: np.ndarray | None = None) -> tuple[Figures, np.ndarray]:
+def time_match(source: Mesh, target: Mesh, up: str, **options: Any) -> tuple[Figures, np.ndarray]:
     """The seconds of each stage and in all, and the map. A stage lasts from its report to the next one."""
     marks = [(time.perf_counter(), "Checking and welding")]
 
@@ -56,7 +56,7 @@ def time_match(source: Mesh, target: Mesh, up: str, landmarks: np.ndarray | None
         if fraction < 1:
             marks.append((time.perf_counter(), stage))
 
-    found = match(source, target, up=up, landmarks=landmarks, device="cpu", progress=note)
+    found = match(source, target, up=up, device="cpu", progress=note, **options)
     marks.append((time.perf_counter(), ""))
     if "torch" in sys.modules:
         raise RuntimeError("The match loaded torch, so this is not the time of a match without it.")
@@ -67,14 +67,15 @@ def time_match(source: Mesh, target: Mesh, up: str, landmarks: np.ndarray | None
 
 
 def time_session(source: Mesh, target: Mesh, further: Mesh, up: str) -> Figures:
-    """An artist's session in one warm process: match, add landmarks, move one of them, then take another target."""
+    """An artist's work in one process: match, add landmarks, move one, try the next guess, take another target."""
     figures, vertex = time_match(source, target, up)
     extremes = np.unique([target.vertices.argmin(axis=0), target.vertices.argmax(axis=0)])
     landmarks = np.c_[vertex[extremes], extremes]
-    figures["added"] = time_match(source, target, up, landmarks)[0]["total"]
+    figures["added"] = time_match(source, target, up, landmarks=landmarks)[0]["total"]
     around = source.faces[(source.faces == landmarks[0, 0]).any(axis=1)]
     landmarks[0, 0] = np.setdiff1d(around, landmarks[:, 0])[0]
-    figures["moved"] = time_match(source, target, up, landmarks)[0]["total"]
+    figures["moved"] = time_match(source, target, up, landmarks=landmarks)[0]["total"]
+    figures["next"] = time_match(source, target, up, guess=1)[0]["total"]
     figures["further"] = time_match(source, further, up)[0]["total"]
     return figures
 
@@ -128,10 +129,11 @@ def print_ratios(figures: dict[str, Figures], vertices: int) -> None:
     row("Default match, nothing cached, no torch", first, figures["pyFM"]["total"], "pyFM")
     row("Again, after landmarks are added", session["added"], first, "the first match")
     row("Again, after a landmark moves", session["moved"], first, "the first match")
+    row("The next guess", session["next"], first, "the first match")
     row("A further target of the same source", session["further"], first, "the first match")
     if vertices:
         dense, tenth = figures["dense"], figures["tenth"]
-        row(f"A pair with {vertices:,} vertices each", dense["total"], first, "the first match")
+        row(f"A pair with {vertices:,} vertices each", dense["total"], figures["pyFM"]["total"], "pyFM")
         row("The same, against a tenth of the vertices", dense["total"], tenth["total"], "their time")
         row("Its peak memory", dense["gigabytes"], tenth["gigabytes"], "theirs", "GB")
 

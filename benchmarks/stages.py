@@ -24,7 +24,7 @@ from hfm_core.surface.mesh import Mesh, centre_and_size
 VARIANTS: dict[str, tuple[dict[str, Any], Any]] = {
     "default": ({}, nullcontext()),
     "no elastic block": ({"basis": (88, 0)}, nullcontext()),
-    "no ZoomOut": ({}, patch.object(candidates.RegistrationProblem, "near_isometry", False)),
+    "no hybrid guide": ({}, patch.object(candidates.RegistrationProblem, "near_isometry", False)),
     "no polish": ({"polish": False}, nullcontext()),
     "no creases": ({}, patch.object(lift, "_CREASE_WEIGHT", 0)),
     "no close-ups": ({}, patch.object(auto, "with_close_ups", lambda moving, fixed, positions: positions)),

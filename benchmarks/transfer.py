@@ -27,12 +27,15 @@ from hybridfm_addon import child, transfer
 Pair = tuple[bpy.types.Object, bpy.types.Object]
 
 
-def scene(vertices: int = 10_000, groups: int = 60, keys: int = 0) -> Pair:
-    """A rigged, textured tube of 10,000 vertices with four bones to a vertex, and another tube with the map stored."""
+def scene(vertices: int = 10_000, groups: int = 60, keys: int = 0, lean: float = 0) -> Pair:
+    """A rigged, textured tube of 10,000 vertices with four bones to a vertex, and another tube with the map stored.
+
+    The vertices of a ring have equal weights, unless the bands `lean`.
+    """
     bpy.ops.wm.read_homefile(use_empty=True)
     side = round(vertices**0.5)
     source, target = tube("Source", 100, 99), tube("Target", side + 1, side - 1, turn=0.3, radius=0.51)
-    height = local(source)[:, 2] / 2 * (groups - 1)
+    height = local(source) @ [lean, lean / 3, 1] / 2 * (groups - 1)
     for bone in range(groups):
         paint(source, f"bone {bone}", (2 - np.abs(height - bone)) / 4)
     armature(source, {f"bone {bone}": ((0, 0, bone), (0, 0, bone + 1), None) for bone in range(groups)})
@@ -74,11 +77,11 @@ def warm_up() -> None:
     transfer(*scene(100, 4, 1), {"UV", "WEIGHTS", "SHAPE_KEYS", "TEXTURES"}, resolution=8)
 
 
-def beside_blender() -> None:
+def beside_blender(lean: float = 0) -> None:
     warm_up()
-    source, target = scene(100_000)
+    source, target = scene(100_000, lean=lean)
     ours = seconds(lambda: transfer(source, target, {"UV", "WEIGHTS"}))
-    source, target = scene(100_000)
+    source, target = scene(100_000, lean=lean)
 
     def data_transfer() -> None:
         with bpy.context.temp_override(object=source, selected_editable_objects=[source, target]):
@@ -90,6 +93,7 @@ def beside_blender() -> None:
 
     theirs = seconds(data_transfer)
     assert len(target.vertex_groups) == len(source.vertex_groups)
+    print("No two vertices alike. " * bool(lean), end="")
     print(f"Weights and UVs onto 100,000 vertices: {ours:.2f} s, Data Transfer {theirs:.2f} s, {ours / theirs:.2f} x")
 
 
@@ -112,8 +116,8 @@ def bake_2k() -> None:
     print(f"A 2048 x 2048 bake: {seconds(job(scene(), 'TEXTURES', resolution=2048)):.1f} s")
 
 
-ROWS: dict[str, Callable[[], None]] = {
-    "blender": beside_blender,
+ROWS: dict[str, Callable[[], object]] = {
+    "blender": lambda: [beside_blender(lean) for lean in (0, 0.02)],
     "vertices": lambda: tenfold("vertices", 10_000, lambda count: job(scene(count), "UV", "WEIGHTS")),
     "texels": lambda: tenfold("texels", 250_000, lambda count: job(scene(), "TEXTURES", resolution=int(count**0.5))),
     "groups": lambda: tenfold("groups", 20, lambda count: job(scene(groups=count), "WEIGHTS")),

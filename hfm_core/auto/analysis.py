@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ..basis.hybrid import HybridBasis
+from ..basis.hybrid import HybridBasis, joined
 from ..basis.laplace import LaplaceBasis
-from ..basis.stored import stored_basis, stored_laplace
+from ..basis.stored import stored_elastic, stored_laplace
 from ..fmap.neighbours import nearest
 from ..io.cache import cached, fingerprint
 from ..network.devices import Device
@@ -16,7 +17,7 @@ from ..network.predictor import Prediction, Predictor, on_template
 from ..network.weights import Weights
 from ..parallel import lazy
 from ..registration.creases import creases
-from ..surface.closest import Surface
+from ..surface.closest import AugmentedSurface, Surface, interpolation_matrix
 from ..surface.hierarchy import MeshHierarchy
 from ..surface.mesh import Ball, Mesh, vertex_normals
 from ..surface.remesh import decimated, relaxed
@@ -28,6 +29,7 @@ BASIS = (64, 24)  # Laplace and elastic functions; the network needs the first a
 REGIONS = "head", "hand.L", "hand.R"  # of a person
 
 _COARSE_VERTICES = 600  # the fewest that keep limbs round and the network as good; a tenth of a proxy's search time
+_VERTICES_PER_MODE = 20  # with as many for each elastic function, the coarse proxy gives them, in a fifth of the time
 _COARSE_PULL = 0.9  # of the way back to the proxy, so that a thin part keeps some thickness
 _NORMAL_WEIGHT = 0.012  # of the root of the area: keeps a vertex on its own side of a thin part
 _HEAD_ROOM = 1.3  # times the radius of what the network takes for a head, since hair may hide the chin from it
@@ -41,6 +43,7 @@ class CoarseProxy(NamedTuple):
     mesh: Mesh
     rows: np.ndarray  # the proxy vertex that stands for each of these
     owner: np.ndarray  # and the one of these that stands for each proxy vertex
+    interpolation: sparse.csr_matrix  # (n_proxy, n) reads its values at the proxy's vertices
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,11 @@ class ShapeAnalysis:
 
     @lazy
     def basis(self) -> HybridBasis:
-        return stored_basis(self.hierarchy.proxy, self.split, self.laplace).converted(self.device.put)
+        if (count := self.split[1]) * _VERTICES_PER_MODE > _COARSE_VERTICES:
+            elastic = stored_elastic(self.hierarchy.proxy, count)
+        else:
+            elastic = stored_elastic(self.coarse.mesh, count).resampled(self.coarse.interpolation, self.laplace.mass)
+        return joined(self.laplace, elastic).leading(*self.split).converted(self.device.put)
 
     @lazy
     def predictor(self) -> Predictor:
@@ -89,10 +96,12 @@ class ShapeAnalysis:
         def compute() -> dict[str, np.ndarray]:
             mesh = relaxed(decimated(proxy, _COARSE_VERTICES), Surface(proxy), _COARSE_PULL)
             few, many = (np.c_[each.vertices, _NORMAL_WEIGHT * vertex_normals(each)] for each in (mesh, proxy))
-            return {**mesh._asdict(), "rows": nearest(many, few), "owner": nearest(few, many)}
+            face, weights = AugmentedSurface(few, mesh.faces).locate(many)
+            return dict(mesh._asdict(), rows=nearest(many, few), owner=nearest(few, many), face=face, weights=weights)
 
-        found = cached("coarse proxy", proxy, compute)
-        return CoarseProxy(Mesh(found["vertices"], found["faces"]), found["rows"], found["owner"])
+        vertices, faces, rows, owner, face, weights = cached("coarse mesh", proxy, compute).values()
+        interpolation = interpolation_matrix(faces[face], weights, len(vertices))
+        return CoarseProxy(Mesh(vertices, faces), rows, owner, interpolation)
 
     @lazy
     def planes(self) -> list[SymmetryPlane]:
@@ -115,7 +124,7 @@ class ShapeAnalysis:
 
     def prepare(self) -> None:
         """Compute now what every match of this mesh will ask for, so that two meshes can do so side by side."""
-        _ = self.prediction, self.basis, self.coarse, self.planes, creases(self.hierarchy.fine)
+        _ = self.prediction, self.basis, self.planes, creases(self.hierarchy.fine), creases(self.hierarchy.proxy)
         if self.prediction.family == "person":
             _ = self._regions
 

@@ -40,7 +40,6 @@ _POSITION_WEIGHT = 3  # against descriptors, in reading a vertex map off: they o
 _UNPOLISHED_FEATURE_WEIGHT = 3  # in ZoomOut's searches when no ICP follows to correct its drift
 _JOINT_WEIGHT = 0.7  # about 1 / √2, so that two sets of descriptors side by side are still a length
 _REFINE = (30, 10), 3  # ZoomOut's first split and steps, for a map that is already good
-_FROM_SPECTRUM = Schedule(3, stiffness_length=(0.03, 0.02), position_weight=(0.3, 0.8))
 
 
 class Registration(NamedTuple):
@@ -115,6 +114,15 @@ class RegistrationProblem:
         )
         return FeatureMesh(self.meshes[0], here, one), FeatureMesh(self.meshes[1], there, two)
 
+    def with_hybrid_map(self) -> tuple[FeatureMesh, FeatureMesh]:
+        """Both proxies with the features and, beside them, descriptors that lead along the hybrid map."""
+        along = self.with_descriptors(map_descriptors(*self.meshes, self.hybrid_map))
+        one, two = (
+            replace(own, descriptors=_JOINT_WEIGHT * np.c_[own.descriptors, other.descriptors])
+            for own, other in zip(self.feature_meshes, along, strict=True)
+        )
+        return one, two
+
     def register(
         self,
         meshes: tuple[FeatureMesh, FeatureMesh] | None = None,
@@ -125,6 +133,7 @@ class RegistrationProblem:
         moving, fixed = meshes or self.feature_meshes
         goals = fixed.mesh.vertices[self.landmarks[:, 1]]
         constraint = partial(self.warp.apply, goals=goals) if self.warp else None
+        start = constraint(start) if constraint and start is not None else start
         positions = nonrigid_icp(moving, fixed, schedule or Schedule(), start, constraint)
         found = residuals(*self.feature_meshes, positions)
         points = nearest(
@@ -167,28 +176,27 @@ def as_descriptors(meshes: tuple[Mesh, Mesh], values: tuple[np.ndarray, np.ndarr
     return [weight * each for each in as_lengths(meshes, values)]
 
 
-def candidates(problem: RegistrationProblem, guide: Guide | None) -> Iterator[Registration]:
-    """Registrations worth comparing. `guide` is what led to the chosen guess, if that was not the features."""
+def candidates(problem: RegistrationProblem, guide: Guide | None, rough: np.ndarray) -> Iterator[Registration]:
+    """Registrations worth comparing. The chosen guess has the moving proxy at the (n, 3) `rough` positions, and `guide`
+    is what led to it, if that was not the features."""
+    meshes = problem.meshes
     if guide:
         yield problem.register(
-            problem.with_descriptors(guide.descriptors, guide.weight), guide.schedule, guide.positions
+            problem.with_descriptors(guide.descriptors, guide.weight), guide.schedule.resumed(), rough
         )
-    meshes = problem.meshes
-    genus = [_genus(mesh) for mesh in meshes]
-    first = problem.register()
+    if guide or problem.landmarks_disagree:
+        first = problem.register()
+    else:
+        first = problem.register(
+            problem.with_hybrid_map() if problem.near_isometry else None, Schedule().resumed(), rough
+        )
     # A surface cannot be pulled open where it is joined, so it matters which of the two moves.
+    genus = [_genus(mesh) for mesh in meshes]
     yield first._replace(cost=first.cost * (_GENUS_PENALTY if genus[0] > genus[1] else 1))
     if first.cost > _SIMILAR_COST and genus[0] >= genus[1]:
         yield problem.reversed().register()
     if problem.landmarks_disagree:
         yield problem.register(problem.with_descriptors(landmark_descriptors(*meshes, problem.landmarks)))
-    if problem.near_isometry and first.cost <= _SIMILAR_COST:
-        spectral = problem.with_descriptors(map_descriptors(*meshes, problem.zoomout(first.points, *_REFINE)))
-        one, two = (
-            replace(a, descriptors=_JOINT_WEIGHT * np.c_[a.descriptors, b.descriptors])
-            for a, b in zip(problem.feature_meshes, spectral, strict=True)
-        )
-        yield problem.register((one, two), _FROM_SPECTRUM)
 
 
 def _genus(mesh: Mesh) -> int:

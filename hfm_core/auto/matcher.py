@@ -68,7 +68,7 @@ def match_shapes(source: ShapeAnalysis, target: ShapeAnalysis, settings: Setting
     # 4. Registration
     settings.progress(0.5, "Finding the map")
     if not polish:
-        rough = guess.positions[target.coarse.owner]
+        rough = target.coarse.interpolation @ guess.positions
         vertices = forward.vertex_map(None if guess.start.by_network else rough)
         settings.warnings.extend(runner_up_warnings(guesses[settings.guess :]))
         return _with_doubts(from_points(source.hierarchy, target.hierarchy, vertices), target, settings)
@@ -120,7 +120,7 @@ def registered(forward: RegistrationProblem, guess: Guess) -> Registration:
         strays = np.linalg.norm(images[target.coarse.rows] - guess.positions, axis=1).mean() > DISTINCT
         return bool(strays) and not forward.landmarks_disagree, found.cost
 
-    return min(candidates(forward, guide), key=rank)
+    return min(candidates(forward, guide, target.coarse.interpolation @ guess.positions), key=rank)
 
 
 def _with_doubts(found: FineMap, target: ShapeAnalysis, settings: Settings) -> FineMap:

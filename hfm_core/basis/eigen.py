@@ -20,6 +20,7 @@ _HEAVY_ROW = 15  # entries in a mean row: the elastic matrix has more, the Lapla
 _REPEATED = 1e-5  # relative gap under which eigenvalues count as copies of one
 _MOST_VECTORS = 20  # for each pair asked, after which the search stops and the residual decides
 _CANCELLED = 1e-4  # share of a block's norm: with less left after projection, rounding shows
+_ROUNDING = 1e-11  # of the largest entry, which a sliver makes huge: the residual that the factor's rounding leaves
 TOLERANCE = 1e-6  # of a pair's relative residual, unless the caller needs less
 
 
@@ -41,8 +42,7 @@ def smallest_eigenpairs(
         values, vectors = _dense(scaled, known, count)
     else:
         values, vectors = _iterative(scaled, known, count, tolerance)
-    # Rounding alone leaves a residual of the order of the largest entries times the machine's precision.
-    allowed = _WORST_RESIDUAL * (np.abs(values) + 1) + 1e-13 * scaled.diagonal().max()
+    allowed = _WORST_RESIDUAL * (np.abs(values) + 1) + _ROUNDING * scaled.diagonal().max()
     if not (np.linalg.norm(scaled @ vectors - vectors * values, axis=0) <= allowed).all():
         raise InputError("The mesh's triangles are too thin for its basis to be computed. Remesh it first.")
     # A sign that does not hinge on one entry, so that it holds under rounding and on symmetric shapes.

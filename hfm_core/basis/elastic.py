@@ -23,6 +23,12 @@ class ElasticBasis(NamedTuple):
     values: np.ndarray  # (k,) rising
     functions: np.ndarray  # (n, k) Ψ: independent, but not orthogonal
 
+    def resampled(self, interpolation: sparse.csr_matrix, mass: np.ndarray) -> "ElasticBasis":
+        """At the vertices of another meshing, of (n,) `mass`, less any function that these do not show."""
+        functions = interpolation @ self.functions
+        keep = _independent((functions.T * mass) @ functions)
+        return ElasticBasis(self.values[keep], functions[:, keep])
+
 
 def elastic_basis(mesh: Mesh, count: int, bending: float = BENDING, tolerance: float = TOLERANCE) -> ElasticBasis:
     """The first `count` functions of a mesh of unit area, or as many as a very small mesh has.

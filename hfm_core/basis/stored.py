@@ -13,9 +13,12 @@ def stored_laplace(mesh: Mesh, count: int) -> LaplaceBasis:
     return LaplaceBasis(**cached("laplace", [*mesh, count], lambda: laplace_basis(mesh, count, _TOLERANCE)._asdict()))
 
 
+def stored_elastic(mesh: Mesh, count: int) -> ElasticBasis:
+    return ElasticBasis(
+        **cached("elastic", [*mesh, count], lambda: elastic_basis(mesh, count, tolerance=_TOLERANCE)._asdict())
+    )
+
+
 def stored_basis(mesh: Mesh, split: tuple[int, int], laplace: LaplaceBasis | None = None) -> HybridBasis:
     """The hybrid basis of a mesh of unit area. `laplace` is its Laplace basis of at least that size, if at hand."""
-    elastic = cached(
-        "elastic", [*mesh, split[1]], lambda: elastic_basis(mesh, split[1], tolerance=_TOLERANCE)._asdict()
-    )
-    return joined(laplace or stored_laplace(mesh, split[0]), ElasticBasis(**elastic)).leading(*split)
+    return joined(laplace or stored_laplace(mesh, split[0]), stored_elastic(mesh, split[1])).leading(*split)

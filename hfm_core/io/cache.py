@@ -36,18 +36,19 @@ def cached(name: str, inputs: Sequence[Any], compute: Callable[[], Mapping[str, 
 
     `inputs` must hold all that the result depends on, in the forms that `fingerprint` takes.
     """
-    key = fingerprint(_code_fingerprint(), name, inputs)
+    key = fingerprint(name, inputs)
     with _lock:
         if key in _memory:
             _memory.move_to_end(key)
             return dict(_memory[key])
     folder = _folder()
-    arrays = _load(folder, key) if folder else None
+    entry = fingerprint(_code_fingerprint(), key) if folder else ""
+    arrays = _load(folder, entry) if folder else None
     if arrays is None:
         # Copies, since a result may be a view of the caller's own data, which can change later.
         arrays = {label: np.array(value) for label, value in compute().items()}
         if folder:
-            _store(folder, key, arrays)
+            _store(folder, entry, arrays)
     for array in arrays.values():
         array.flags.writeable = False
     _remember(key, arrays)
@@ -97,7 +98,7 @@ def fingerprint(*values: Any) -> str:
 
 @functools.cache
 def _code_fingerprint() -> str:
-    """Part of every key, so that no entry outlives the code or the built-in weights that made it."""
+    """Part of every key on disk, so that no entry outlives the code or the built-in weights that made it."""
     package = Path(__file__).parents[1]
     return fingerprint([path.read_bytes() for pattern in ("*.py", "*.npz") for path in sorted(package.rglob(pattern))])
 

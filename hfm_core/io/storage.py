@@ -195,8 +195,7 @@ def _read_array(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> np.ndarray:
         # NumPy allocates whatever the array's header claims, so hold the claim against the entry's size first.
         if np.lib.format.read_magic(member) != (1, 0):
             raise ValueError("unknown array format")
-        shape, _, dtype = np.lib.format.read_array_header_1_0(member)
+        shape, fortran, dtype = np.lib.format.read_array_header_1_0(member)
         if dtype.kind not in "biufcSU" or math.prod(shape) * dtype.itemsize != entry.file_size - member.tell():
             raise ValueError("the array is not what its header says")
-        member.seek(0)
-        return np.lib.format.read_array(member, allow_pickle=False)
+        return np.frombuffer(bytearray(member.read()), dtype).reshape(shape, order="F" if fortran else "C")

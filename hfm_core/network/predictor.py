@@ -32,6 +32,7 @@ _SURE_FIT, _SURE_TIPPED_FIT = 0.75, 0.85  # a fit that ends the search; a shape 
 _UPRIGHT_BONUS, _AS_PLACED_BONUS = 0.15, 0.045  # of fit, when no view is clear: the user's up, and the user's front
 _LEAN_BONUS = 0.1  # of fit, for each axis of a view that the network confirms
 _VOTE_SHARPNESS = 20  # per unit of fit: a view that fits better by 0.1 has seven times the vote
+_UNANIMOUS = 0.95  # support from the front and the back view, with which the side views are not needed
 _ALIKE_TRACE = 2.5  # 1 + 2 cos of about 40 degrees: less than half of the quarter turn between frames
 _FORCED = 2000  # added to the logit of a family that the caller names
 
@@ -131,9 +132,11 @@ class Predictor:
             return float(np.mean([sure * alike(_frame(axes), frame) for axes, sure, _ in votes]))
 
         upright_votes: list[tuple[np.ndarray, float, float]] = []
-        for starts in (YAWS if hint is None else hint[None], *(YAWS[:2] @ tip for tip in _TIPS)):
+        for starts in (YAWS[:2] if hint is None else hint[None], *(YAWS[:2] @ tip for tip in _TIPS)):
             upright = not upright_votes
             votes = [look(start, upright) for start in starts]
+            if upright and hint is None and support(_frame(votes[0][0]), votes) < _UNANIMOUS:
+                votes += [look(start, upright) for start in YAWS[2:]]
             upright_votes = upright_votes or votes
             mean = np.sum([axes * np.exp(_VOTE_SHARPNESS * fit) for axes, _, fit in votes], axis=0)
             axes, sure, fit = look(_frame(mean), upright)

@@ -38,7 +38,7 @@ class Weights:
 
 def save_weights(weights: Weights, path: str | PathLike[str]) -> None:
     meta = {"architecture": asdict(weights.architecture), "up": weights.up, "provenance": weights.provenance}
-    write_arrays(path, _KIND, _VERSION, weights.parameters, meta)
+    write_arrays(path, _KIND, _VERSION, weights.parameters, meta, compress=False)
 
 
 def load_weights(path: str | PathLike[str]) -> Weights:

@@ -1,6 +1,7 @@
 """Bending a mesh towards goals while each neighbourhood only turns and scales (Sorkine and Alexa 2007)."""
 
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 from scipy import sparse
@@ -43,7 +44,7 @@ class Deformer:
         self._blur = (sparse.diags(1 / np.asarray(ring.sum(axis=1)).ravel()) @ ring).tocsr()
         self._rest = self._difference @ mesh.vertices
         self._spread = self._gather @ np.einsum("ei,ei->e", self._rest, self._rest) + 1e-300
-        self._ordered: tuple[np.ndarray, np.ndarray, sparse.csc_matrix] | None = None
+        self._ordered: tuple[np.ndarray, np.ndarray, sparse.csc_matrix, np.ndarray] | None = None
 
     def blurred(self, values: np.ndarray, times: int) -> np.ndarray:
         """Per-vertex values, averaged over growing neighbourhoods."""
@@ -98,8 +99,15 @@ class Deformer:
         if self._ordered is None:
             factor = symmetric_lu(stiffness * self.stiffness + sparse.diags(diagonal))
             order = np.argsort(factor.perm_c)
-            self._ordered = order, factor.perm_c.copy(), self.stiffness[order][:, order].sorted_indices()
+            matrix = self.stiffness[order][:, order].sorted_indices()
+            on_diagonal = matrix.indices == np.repeat(np.arange(len(order)), np.diff(matrix.indptr))
+            self._ordered = (
+                (order, factor.perm_c.copy(), matrix, on_diagonal) if on_diagonal.sum() == len(order) else None
+            )
             return factor.solve
-        order, rank, matrix = self._ordered
-        factor = symmetric_lu(stiffness * matrix + sparse.diags(diagonal[order], format="csc"), ordered=True)
+        order, rank, matrix, on_diagonal = self._ordered
+        system = copy(matrix)  # shallow: SciPy's checks of a new matrix take as long as a small one's factors
+        system.data = stiffness * matrix.data
+        system.data[on_diagonal] += diagonal[order]
+        factor = symmetric_lu(system, ordered=True)
         return lambda right: factor.solve(right.take(order, axis=0)).take(rank, axis=0)

@@ -4,7 +4,7 @@ Lengths are in units of the root of the area.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -22,6 +22,7 @@ Constraint = Callable[[np.ndarray], np.ndarray]  # corrects the moving positions
 _ANCHOR_WEIGHT = 1e-3  # of the mass: holds in place the parts that nothing pulls at
 _NORMAL_DAMPING = 0.1  # of the mass: a vertex with less pull than this is hardly turned by its pairs' normals
 _FIRST_SOLVES = 3  # local-global steps that turn the first, scattered pairs into a surface
+_RESUMED_AT, _RESUMED_ROUNDS, _RESUMED_MOMENTUM = 0.35, 4, 0.8  # as exact as a whole run, in half of its time
 _ROTATION_BLUR = 6, 2  # rings, in the first and second half of the rounds: early pairs are noisy
 _SCALE_BLUR = 6  # rings: size varies more slowly than rotation
 _LEAST_SCALE = 0.05  # of the mesh's own size, so that a collapsed start can grow back
@@ -51,6 +52,16 @@ class Schedule:
     position_weight: tuple[float, float] = (0.2, 0.9)  # against the descriptors
     normal_weight: float = 0.03  # the distance that counts as much as normals 60 degrees apart
     cycle_tolerance: float = 0.05  # a length; see `cycle_consistency`
+    momentum: float = 0.0  # Nesterov's, along the surface, where nearest points let a mesh slide only slowly
+
+    def resumed(self) -> "Schedule":
+        """The last rounds, for a mesh whose coarser version has been through all of them."""
+        stiffness, weight = (
+            (_between(ends, _RESUMED_AT), ends[1]) for ends in (self.stiffness_length, self.position_weight)
+        )
+        return replace(
+            self, rounds=_RESUMED_ROUNDS, stiffness_length=stiffness, position_weight=weight, momentum=_RESUMED_MOMENTUM
+        )
 
 
 def nonrigid_icp(
@@ -67,11 +78,14 @@ def nonrigid_icp(
     deformer = Deformer(moving.mesh)
     fixed_normals, fixed_mass = vertex_normals(fixed.mesh), vertex_areas(fixed.mesh)
     positions, count, tolerance = start, len(moving.mesh.vertices), schedule.cycle_tolerance
+    previous = start
     for step in np.linspace(0, 1, schedule.rounds):
         here, there = moving.descriptors, fixed.descriptors
         if positions is not None:
             weight = _between(schedule.position_weight, step)
             normals = vertex_normals(Mesh(positions, moving.mesh.faces))
+            slide, previous = positions - (positions if previous is None else previous), positions
+            positions = positions + schedule.momentum * (slide - normals * (slide * normals).sum(axis=1, keepdims=True))
             here = np.hstack([here, weight * positions, weight * schedule.normal_weight * normals])
             there = np.hstack([there, weight * fixed.mesh.vertices, weight * schedule.normal_weight * fixed_normals])
         forth, back = nearest_both_ways(here, there)

@@ -22,7 +22,9 @@ from .residuals import point_confidence
 
 LIMB_FUNCTIONS = 6  # Laplace functions, with the constant one, that tell a head and four limbs apart
 
-_FIT = Schedule(9, stiffness_length=(0.04, 0.009), position_weight=(1, 1), normal_weight=0.05, cycle_tolerance=0.04)
+_FIT = Schedule(
+    5, stiffness_length=(0.025, 0.011), position_weight=(1, 1), normal_weight=0.05, cycle_tolerance=0.04, momentum=0.9
+)
 _DENSE_FIT = Schedule(
     3, stiffness_length=(0.012, 0.005), position_weight=(1, 1), normal_weight=0.015, cycle_tolerance=0.025
 )
@@ -30,7 +32,7 @@ _DENSE = 12_000  # vertices; denser meshes have detail that a stiff fit would bl
 _NORMAL_WEIGHT = 0.004  # a length: keeps a closest point on its own side of a thin part
 _CONGRUENT_NORMAL_WEIGHT = 0.3 * _NORMAL_WEIGHT  # less where the surfaces coincide, since position then suffices
 _CONGRUENT_TRIES = 10  # faces tried for each point where the answer should be exact
-_CREASE_WEIGHT = 0.25  # of the schedule's weight of normals: creases steer the fit, and do not lead it
+_CREASE_WEIGHT = 0.5  # of the schedule's weight of normals: creases steer the fit, and do not lead it
 _LIMB_WEIGHT = 0.015  # a length for each unit of a Laplace function: more than the gap between parts that touch
 _CARRY_BLUR = 2  # rings over which a proxy's rotations and scales are averaged, to hide its triangles
 _CARRY_SCALES = 0.1, 5  # beyond these the proxy has collapsed or torn there

@@ -15,7 +15,7 @@ _LOPSIDED = 0.04  # of the root of the area: a map that is mostly further from s
 
 def symmetrised(source: InputMesh, target: InputMesh, images: Images, landmarks: np.ndarray) -> Images:
     """The images as they are, unless both meshes and the (k, 2) welded landmarks are symmetric."""
-    of_target = mirrors_of(target.welded.mesh, target.decimated.mesh)
+    of_target = list(mirrors_of(target.welded.mesh, target.decimated.mesh))
     for here, there in product(of_target, mirrors_of(source.welded.mesh, source.decimated.mesh) if of_target else ()):
         pairs = {*map(tuple, landmarks)}
         if {(there.partner[one], here.partner[two]) for one, two in pairs} != pairs:

@@ -44,7 +44,8 @@ def face_means(values: np.ndarray, faces: np.ndarray) -> np.ndarray:
     total = values.take(faces[:, 0], axis=0)
     for corner in (1, 2):
         total += values.take(faces[:, corner], axis=0)
-    return total / 3
+    total /= 3
+    return total
 
 
 def face_areas(mesh: Mesh) -> np.ndarray:
@@ -59,8 +60,8 @@ def vertex_areas(mesh: Mesh) -> np.ndarray:
 
 def vertex_normals(mesh: Mesh) -> np.ndarray:
     """(n, 3) area-weighted unit normals."""
-    vectors = area_vectors(mesh)
-    return unit(np.add.reduce([sum_rows(corner, vectors, len(mesh.vertices)) for corner in mesh.faces.T]))
+    corners, count = mesh.faces.ravel(), len(mesh.vertices)
+    return unit(np.stack([np.bincount(corners, np.repeat(axis, 3), count) for axis in area_vectors(mesh).T], axis=1))
 
 
 def half_edges(faces: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The planes in which a welded mesh is mirror-symmetric vertex for vertex, and each vertex's partner."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -25,18 +26,22 @@ class Mirror(NamedTuple):
 
 def mirror_partners(points: np.ndarray, mirror: Mirror, tolerance: float) -> np.ndarray:
     """(k,) the mirror image of each point among the points, or -1."""
-    partner = cKDTree(points).query(mirror.reflect(points), distance_upper_bound=tolerance)[1]
+    return _partners(cKDTree(points), mirror, tolerance)
+
+
+def _partners(tree: cKDTree, mirror: Mirror, tolerance: float) -> np.ndarray:
+    points = tree.data
+    partner = tree.query(mirror.reflect(points), distance_upper_bound=tolerance)[1]
     partner = np.append(np.where(partner < len(points), partner, -1), -1)
     return np.where(partner[partner[:-1]] == np.arange(len(points)), partner[:-1], -1)
 
 
-def mirrors_of(mesh: Mesh, lighter: Mesh | None = None) -> list[Mirror]:
+def mirrors_of(mesh: Mesh, lighter: Mesh | None = None) -> Iterator[Mirror]:
     """Those of the shape's planes of symmetry that its vertices share. They are sought on a `lighter` copy, if any."""
     if not (planes := symmetry_planes(lighter or mesh)):
-        return []
+        return
     points, tolerance = mesh.vertices, _SAME_POINT * centre_and_size(mesh)[1]
-    tree, some = cKDTree(points, balanced_tree=False), points[:: max(len(points) // _PROBES, 1)]
-    found = []
+    tree, some = cKDTree(points, balanced_tree=False, compact_nodes=False), points[:: max(len(points) // _PROBES, 1)]
     for plane in planes:
         mirror = Mirror(plane.normal, plane.offset, np.empty(0))
         for _ in range(_ROUNDS):
@@ -46,5 +51,4 @@ def mirrors_of(mesh: Mesh, lighter: Mesh | None = None) -> list[Mirror]:
             normal = unit((one - other).T @ ((one - other) @ mirror.normal) + tolerance**2 * mirror.normal)
             mirror = mirror._replace(normal=normal, offset=float(np.median((one + other) @ normal) / 2))
         if np.mean(tree.query(mirror.reflect(some))[0] <= tolerance) >= _MOST_VERTICES:
-            found.append(mirror._replace(partner=mirror_partners(points, mirror, tolerance)))
-    return found
+            yield mirror._replace(partner=_partners(tree, mirror, tolerance))

@@ -20,6 +20,7 @@ _SIGNATURE_RADII = 0.1, 0.25  # lengths, of a hand and a limb: the area within t
 _SAME_OFFSET = 0.03  # a length: two votes agree within the samples' spacing
 _ROUGH_TOLERANCE = 0.015  # a length: as _TOLERANCE, for the few samples of the first search
 _FINALIST = 0.7  # of the best rough score: planes under it are not refined
+_HOPELESS = 0.75  # a rough score: under it the finer one is under 0.6 either way, so the plane is not refined
 _MOST_PLANES = 3  # a box has three; a shape with more is round, and any of them will do
 _SAME_PLANE = np.cos(np.radians(15))  # normals nearer than this have found one plane
 _SNAP = np.cos(np.radians(1.5))  # a normal this near to a coordinate axis is tried on it, where artists put it
@@ -27,6 +28,7 @@ _NEAR_TIE = 0.01  # of score, within which a coordinate plane wins, and X before
 _OUTLIER_MEDIANS = 2  # a probe this many median distances off has a quarter of the weight
 _NOISE = 1e-3  # a length added to that, since most of a box fits exactly under a wrong offset too
 _DAMPING = 1e-3  # of the probes' weight: keeps the plane of a round shape from wandering
+_CHUNK = 100_000  # distances held at once: what a processor's cache takes
 _GRID = 2.0**-23  # a length: the rounding of a float32
 _OPPOSITE_GAP = 0.03  # a length: how far the mirror image of a vertex may be from its opposite
 
@@ -80,7 +82,10 @@ class _Samples:
     def gaps(self, plane: SymmetryPlane) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each probe's mirror image: its distance from the surface, its signed height over it, and the normal."""
         images = plane.reflect(self.probes)
-        near = (np.c_[images, np.ones(len(images))].astype(np.float32) @ self._factors).argmin(axis=1)
+        rows, step = np.c_[images, np.ones(len(images))].astype(np.float32), _CHUNK // len(self.points)
+        near = np.concatenate(
+            [(rows[at : at + step] @ self._factors).argmin(axis=1) for at in range(0, len(rows), step)]
+        )
         offsets, normals = images - self.points[near], self.normals[near]
         height = np.einsum("ki,ki->k", offsets, normals)
         # Each sample stands for a disc of the surface.
@@ -137,16 +142,18 @@ def _distinct(planes: list[SymmetryPlane]) -> list[SymmetryPlane]:
 def _voted_planes(samples: _Samples) -> list[SymmetryPlane]:
     """The planes that most often mirror a point onto one with like surroundings (after Mitra et al. 2006)."""
     points, normals = (each.astype(np.float32) for each in (samples.points, samples.normals))
-    squares = np.square(points).sum(axis=1)
-    distances = squares[:, None] + squares - 2 * points @ points.T
-    signature = np.log(np.stack([np.exp(-distances / radius**2).mean(axis=1) for radius in _SIGNATURE_RADII], axis=1))
-    voters = np.arange(0, len(points), len(points) // _VOTERS)
-    across = unit(points[voters, None] - points)
-    mirrored = normals[voters, None] - 2 * np.einsum("vki,vi->vk", across, normals[voters])[..., None] * across
-    unlike = np.abs(signature[voters, None] - signature).sum(axis=2)
-    unlike += 1 - np.abs(np.einsum("vki,ki->vk", mirrored, normals)) + (distances[voters] < _SIGNATURE_RADII[0] ** 2)
-    one, other = np.arange(len(voters)), unlike.argmin(axis=1)
-    normal = across[one, other].astype(float)
+    voters, squares = np.arange(0, len(points), len(points) // _VOTERS), np.square(points).sum(axis=1)
+    distances = (squares[voters, None] + squares - 2 * points[voters] @ points.T).clip(1e-12)  # (voters, points)
+    unlike = (distances < _SIGNATURE_RADII[0] ** 2).astype(np.float32)
+    for radius in _SIGNATURE_RADII:
+        signature = np.log(np.exp(-(distances / radius**2).clip(max=30)).mean(axis=0))
+        unlike += np.abs(signature[voters, None] - signature)
+    # The cosine between a point's normal and a voter's, mirrored in the plane that is half-way between the two.
+    levels = np.einsum("ki,ki->k", points, normals)
+    along = (levels[voters, None] - normals[voters] @ points.T) * (points[voters] @ normals.T - levels)
+    unlike += 1 - np.abs(normals[voters] @ normals.T - 2 * along / distances)
+    other = unlike.argmin(axis=1)
+    normal = unit(points[voters] - points[other]).astype(float)
     offset = np.einsum("vi,vi->v", normal, points[voters] + points[other]) / 2
     cosines = normal @ normal.T
     agree = (np.abs(cosines) > _SAME_PLANE) & (np.abs(offset[:, None] - np.sign(cosines) * offset) < _SAME_OFFSET)
@@ -160,10 +167,13 @@ def _voted_planes(samples: _Samples) -> list[SymmetryPlane]:
 
 
 def _refined(samples: _Samples, plane: SymmetryPlane) -> SymmetryPlane:
-    plane = samples.fitted(plane, _FINE_ROUNDS)
+    hopeful = plane.score > _HOPELESS
+    plane = samples.fitted(plane, _FINE_ROUNDS * hopeful)
     axis = np.eye(3)[np.abs(plane.normal).argmax()]
     sign = np.sign(axis @ plane.normal)
     plane = samples.scored(SymmetryPlane(sign * plane.normal, sign * plane.offset, 0.0), _TOLERANCE)
+    if not hopeful:
+        return plane
     if axis @ plane.normal >= _SNAP:
         snapped = samples.scored(samples.fitted(plane._replace(normal=axis), 1, turn=False), _TOLERANCE)
         plane = snapped if snapped.score > plane.score - _NEAR_TIE else plane

@@ -8,12 +8,13 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from .mesh import Mesh, area_vectors, face_areas, face_means, submesh, sum_rows
+from .mesh import Mesh, area_vectors, face_areas, face_means, submesh
 
 _SAME_POINT = 1e-7  # of the root of the area: about the rounding of a float32
 _SEAM_GAP = 2e-5  # likewise: the two sides of a seam differ by this much once an exporter has rounded them
 _INWARD = 0.1  # share of the way from a patch's middle to the mesh's, from where its winding is judged
 _FLAT = 1e-6  # a patch's volume over its area to the 1.5, under which its winding stays as most faces have it
+_SUSPECT_SLOTS = 2**18  # a table that fits in a processor's cache
 _MIX = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], np.uint64)
 
 
@@ -38,7 +39,8 @@ def weld(mesh: Mesh) -> Welded:
     size = np.sqrt(face_areas(mesh).sum())
     cells = np.rint(((mesh.vertices - mesh.vertices[mesh.faces[0, 0]]) / (_SAME_POINT * size)).clip(-4e18, 4e18))
     merged = _first_alike(list(cells.astype(np.int64).T))
-    faces = merged[mesh.faces]
+    del cells
+    faces = merged.take(mesh.faces)
     rows = _distinct_faces(faces)
     faces = faces.take(rows, axis=0)
     pairs, unpaired = paired_half_edges(faces)
@@ -68,18 +70,21 @@ def components(count: int, start: np.ndarray, end: np.ndarray) -> np.ndarray:
 
 def paired_half_edges(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The (p, 2) half-edges of edges that exactly two faces share, and the half-edges of all other edges."""
-    start, end = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
+    faces = faces.astype(np.int32)  # halves the memory that is sorted, on meshes with millions of faces
+    start, end = faces.ravel(), faces[:, [1, 2, 0]].ravel()
     # Sparse matrices sort by counting: first by the lower vertex, then within each by the higher.
     count, low, high = int(faces.max(initial=0)) + 1, np.minimum(start, end), np.maximum(start, end)
-    by_low = sparse.csc_matrix((high, low, np.arange(len(low) + 1)), shape=(count, len(low))).tocsr()
+    by_low = sparse.csc_matrix((high, low, np.arange(len(low) + 1, dtype=np.int32)), shape=(count, len(low))).tocsr()
     table = sparse.csr_matrix((by_low.indices, by_low.data, by_low.indptr), shape=(count, count))
     table.sort_indices()
-    order, first = table.data.astype(np.int64), np.diff(table.indices, prepend=-1, append=-1) != 0
+    order, first = table.data, np.ones(len(low) + 1, bool)
+    first[1:-1] = table.indices[1:] != table.indices[:-1]
     first[table.indptr] = True
     runs = np.flatnonzero(first)
     runs, lengths = runs[:-1], np.diff(runs)
     two = runs[lengths == 2]
-    return np.stack([order[two], order[two + 1]], axis=1), order[np.repeat(lengths != 2, lengths)]
+    pairs = np.stack([order[two], order[two + 1]], axis=1, dtype=np.int64)
+    return pairs, order[np.repeat(lengths != 2, lengths)].astype(np.int64)
 
 
 def _first_alike(columns: Sequence[np.ndarray]) -> np.ndarray:
@@ -89,10 +94,14 @@ def _first_alike(columns: Sequence[np.ndarray]) -> np.ndarray:
         keys ^= column.astype(np.uint64)
         keys *= factor
         keys ^= keys >> np.uint64(29)
-    if np.diff(np.sort(keys)).all():
-        return np.arange(len(keys))
-    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
-    return first[group]
+    rising, alike = np.sort(keys), np.arange(len(keys))
+    # A table of the doubled keys' last bits leaves few rows to be sorted with their indices.
+    suspect = np.zeros(_SUSPECT_SLOTS, bool)
+    suspect[rising[1:][rising[1:] == rising[:-1]].view(np.int64) % _SUSPECT_SLOTS] = True
+    rows = np.flatnonzero(suspect[keys.view(np.int64) & (_SUSPECT_SLOTS - 1)])
+    _, first, group = np.unique(keys[rows], return_index=True, return_inverse=True)
+    alike[rows] = rows[first[group]]
+    return alike
 
 
 def _distinct_faces(faces: np.ndarray) -> np.ndarray:
@@ -105,25 +114,26 @@ def _distinct_faces(faces: np.ndarray) -> np.ndarray:
 
 def _oriented(mesh: Mesh, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The faces wound outward, and their patches."""
-    count = len(mesh.faces)
     one, other = (pairs // 3).T
-    clash = mesh.faces.ravel()[pairs[:, 0]] == mesh.faces.ravel()[pairs[:, 1]]
-    if clash.any():
-        # Each face has a node for either winding; windings that agree across an edge are joined.
-        ends = np.concatenate([other + count * clash, other + count * ~clash])
-        sides = components(2 * count, np.concatenate([one, one + count]), ends).reshape(2, count)
-        flip, patch = sides[0] > sides[1], np.unique(sides.min(axis=0), return_inverse=True)[1]
-    else:
-        flip, patch = np.zeros(count, bool), components(count, one, other)
+    clash = mesh.faces.take(pairs[:, 0]) == mesh.faces.take(pairs[:, 1])
+    agreeing = components(len(mesh.faces), one[~clash], other[~clash])
+    # Each set of faces that agree has a node for either winding. Across a clash, unlike windings are joined.
+    count, one, other = agreeing.max(initial=0) + 1, agreeing[one[clash]], agreeing[other[clash]]
+    sides = components(2 * count, np.r_[one, one + count], np.r_[other + count, other]).reshape(2, count)
+    flip, patch = (sides[0] > sides[1])[agreeing], np.unique(sides.min(axis=0), return_inverse=True)[1][agreeing]
 
-    vectors = area_vectors(mesh) * np.where(flip, -1, 1)[:, None]
+    vectors = area_vectors(mesh)
+    vectors[flip] *= -1
     areas = np.sqrt(np.einsum("mi,mi->m", vectors, vectors))
     centres = face_means(mesh.vertices - mesh.vertices[0], mesh.faces)
     patch_areas = np.bincount(patch, areas)
-    middles = sum_rows(patch, centres * areas[:, None], len(patch_areas)) / (patch_areas[:, None] + 1e-300)
+    middles = np.transpose([np.bincount(patch, axis * areas) for axis in centres.T]) / (patch_areas[:, None] + 1e-300)
     # Seen from just inward of its own middle, a flat patch faces away from the body and a curved one from its hollow.
     viewpoints = (1 - _INWARD) * middles + _INWARD * np.average(middles, axis=0, weights=patch_areas + 1e-300)
-    volume = np.bincount(patch, np.einsum("mi,mi->m", centres - viewpoints.take(patch, axis=0), vectors))
+    centres -= viewpoints.take(patch, axis=0)
+    volume = np.bincount(patch, np.einsum("mi,mi->m", centres, vectors))
     mostly_flipped = np.bincount(patch, areas * flip) > patch_areas / 2
     flip ^= np.where(np.abs(volume) > _FLAT * patch_areas**1.5, volume < 0, mostly_flipped)[patch]
-    return np.where(flip[:, None], mesh.faces[:, ::-1], mesh.faces), patch
+    faces = mesh.faces.copy()
+    faces[flip] = faces[flip, ::-1]
+    return faces, patch

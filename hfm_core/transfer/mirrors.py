@@ -13,7 +13,7 @@ _LOPSIDED = 0.03  # of the root of the area: a map that is further from symmetri
 
 def shared_mirrors(mapping: SurfaceMap, source: Welded, target: Welded) -> tuple[Mirror, Mirror] | None:
     """A mirror of each mesh that the map takes to one another. The target's pairs only the vertices where it does."""
-    of_source = mirrors_of(source.mesh)
+    of_source = list(mirrors_of(source.mesh))
     images = np.zeros_like(target.mesh.vertices)
     images[target.vertex[target.vertex >= 0]] = mapping.pull(mapping.source.vertices)[target.vertex >= 0]
     limit = _LOPSIDED * centre_and_size(source.mesh)[1]

@@ -1,5 +1,6 @@
 """Bulk reads and writes of a mesh's data."""
 
+from itertools import pairwise
 from typing import Any
 
 import bpy
@@ -77,9 +78,15 @@ def write_weights(obj: bpy.types.Object, old: Rows, new: Rows) -> None:
     gone = ~np.isin(pair_keys(old.row, old.column, width), pair_keys(new.row, new.column, width))
     for column in np.unique(old.column[gone]).tolist():
         obj.vertex_groups[column].remove(old.row[gone & (old.column == column)].tolist())
-    adders = [group.add for group in obj.vertex_groups]
-    for row, column, value in zip(*(array.tolist() for array in new), strict=True):
-        adders[column]((row,), value, "REPLACE")
+    # Each call is slow, and takes the vertices of one group and weight.
+    values = new.value.astype(np.float32)
+    keys = pair_keys(new.column, values.view(np.uint32), 2**32)
+    order = np.argsort(keys, kind="stable")
+    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    adders, rows, firsts = [group.add for group in obj.vertex_groups], new.row[order].tolist(), order[starts]
+    spans = pairwise([*starts.tolist(), len(rows)])
+    for column, value, (start, end) in zip(new.column[firsts].tolist(), values[firsts].tolist(), spans, strict=True):
+        adders[column](rows[start:end], value, "REPLACE")
 
 
 def corner_uvs(mesh: bpy.types.Mesh, name: str) -> np.ndarray:

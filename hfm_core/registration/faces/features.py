@@ -4,12 +4,14 @@ Lengths are in units of the spacing of the eyes, about 6 cm on a person.
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ...io.cache import cached
 from ...surface.mesh import Ball, Mesh, face_areas, unit, vertex_areas
 from ...surface.rigid import Similarity, fitted_similarity
 from ...surface.weld import Welded
@@ -100,14 +102,21 @@ class Survey(NamedTuple):
 def surveys(
     source: tuple[Mesh, Welded], target: tuple[Mesh, Welded], heads: Heads = (None, None)
 ) -> tuple[Survey, Survey] | None:
-    """Of both meshes; None if the lighter shows that they cannot share an eye or a mouth."""
-    order = 1 if len(source[1].face) <= len(target[1].face) else -1
-    lighter, heavier = (source, target)[::order]
-    first = survey(patches_of(*lighter, heads[::order][0]))
-    if not first.face and (len(heavier[1].face) > HEAVY or not first.openings):
-        return None
-    there, here = (first, survey(patches_of(*heavier, heads[::order][1])))[::order]
-    return there, here
+    """Of both meshes; None if they cannot share an eye or a mouth, which the lighter often shows alone."""
+    sides = source, target
+    survey_of = cache(lambda side: survey(patches_of(*sides[side], heads[side])))
+
+    def shown(side: int) -> dict[str, np.ndarray]:
+        def compute() -> dict[str, bool]:
+            return {"face": bool(survey_of(side).face), "openings": bool(survey_of(side).openings)}
+
+        return cached("survey", [sides[side][0], heads[side]], compute)
+
+    lighter, heavier = (0, 1) if len(source[1].face) <= len(target[1].face) else (1, 0)
+    first = shown(lighter)
+    if first["face"] or (first["openings"] and len(sides[heavier][1].face) <= HEAVY and shown(heavier)["face"]):
+        return survey_of(0), survey_of(1)
+    return None
 
 
 def survey(skin: Patches) -> Survey:

@@ -78,7 +78,7 @@ def _built(template: FamilyTemplate, rng: np.random.Generator, kind: str) -> Fig
         rig = _sprouting(rig, rng)
     rig = with_horns(rig, rng) if rng.random() < 0.25 else rig
     rig = with_weapon(rig, rng) if rng.random() < 0.1 else rig
-    knees = rng.choice([0, rng.uniform(15, 80), rng.uniform(-80, -30)], p=[0.6, 0.3, 0.1]) if kind == "robot" else 0
+    knees = rng.choice([0, rng.uniform(15, 80), rng.uniform(-80, -30)], p=[0.45, 0.47, 0.08]) if kind == "robot" else 0
     rig = pose_person(rig, rng, template.poses, calm=0.6, knees=knees)
     if rng.random() < 0.08:  # a walker has no arms
         rig = rig.cropped(rig.part("upperarm.L") + rig.part("upperarm.R") < 0.4)

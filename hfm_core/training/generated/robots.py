@@ -94,4 +94,8 @@ def _leg(draw: Draw, hip: np.ndarray, length: float, thick: float, boxy: bool) -
     heel = hip + upper + lower + draw.uniform(0, 0.5) * long * Y - 0.3 * sole * Z
     radii = draw.radii(1, [1, 1.05, draw.uniform(0.6, 1.1)]) * [thick * draw.factor(0.8, 1.5), sole]
     foot = Part("foot*", ["foot*"] * 2, walk(heel, *[0.6 * long * heading(-3, 6)] * 2), radii, X, 2 + 3 * boxy)
+    if boxy and draw.unusual(0.3):  # a blade or a peg, so that only the knees and the trunk show the front
+        shin.radii[2:] *= np.array([[0.7], [1]]) * draw.uniform(0.35, 0.7)
+        step = -draw.uniform(0.03, 0.08) * length * Z
+        foot = Part("foot*", ["foot*"] * 2, walk(shin.path[-1], step, step), np.outer([1, 0.8, 0.5], shin.radii[-1]), X)
     return [_segment(draw, "thigh*", hip, upper, thick, boxy), shin, foot]

@@ -45,6 +45,7 @@ def test_disk_outlives_memory_but_not_a_change_of_code(monkeypatch):
     cache._memory.clear()
     assert not computes(1)
     monkeypatch.setattr(cache, "_code_fingerprint", lambda: "next release")
+    cache._memory.clear()
     assert computes(1)
 
 

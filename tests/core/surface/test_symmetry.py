@@ -49,4 +49,4 @@ def test_vertices_are_paired_only_where_the_triangles_are_symmetric_too(seed):
     assert mirror.reflect(mesh.vertices) == pytest.approx(
         mesh.vertices[mirror.partner], abs=1e-6 * np.ptp(mesh.vertices)
     )
-    assert mirrors_of(moved(person().mesh, seed)[0]) == []
+    assert list(mirrors_of(moved(person().mesh, seed)[0])) == []
