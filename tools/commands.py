@@ -38,6 +38,9 @@ def _parser() -> argparse.ArgumentParser:
     pictures = commands.add_parser("screenshots", help="remake the manual's screenshots in a real window")
     pictures.set_defaults(run=lambda _: _in_blender("tools.window.tutorial", ROOT / "docs" / "images"))
 
+    recipes = commands.add_parser("recipes", help="follow the manual's recipes, and remake their pictures")
+    recipes.set_defaults(run=lambda _: _in_blender("tools.demo.recipes", ROOT / "docs" / "images"))
+
     lock = commands.add_parser("lock", help="pin the newest wheels that fit Blender in wheels.lock")
     lock.set_defaults(run=lambda _: wheels.write_lock())
     return parser

@@ -13,6 +13,7 @@ from ..basis.stored import stored_elastic, stored_laplace
 from ..fmap.neighbours import nearest
 from ..io.cache import cached, fingerprint
 from ..network.devices import Device
+from ..network.outputs import REGIONS
 from ..network.predictor import Prediction, Predictor, on_template
 from ..network.weights import Weights
 from ..parallel import lazy
@@ -26,7 +27,6 @@ from ..vision.appearance import Appearance, appearance
 from .alignment import yaw
 
 BASIS = (64, 24)  # Laplace and elastic functions; the network needs the first anyway
-REGIONS = "head", "hand.L", "hand.R"  # of a person
 
 _COARSE_VERTICES = 600  # the fewest that keep limbs round and the network as good; a tenth of a proxy's search time
 _VERTICES_PER_MODE = 20  # with as many for each elastic function, the coarse proxy gives them, in a fifth of the time
@@ -146,7 +146,7 @@ class ShapeAnalysis:
 
     def region(self, name: str) -> np.ndarray:
         """(n_fine,) how much each vertex of a person belongs to one of REGIONS."""
-        return self._regions[:, REGIONS.index(name)]
+        return self._regions[:, list(REGIONS).index(name)]
 
     @lazy
     def _regions(self) -> np.ndarray:

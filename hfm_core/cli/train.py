@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -56,9 +57,11 @@ def _add_folder_arguments(parser: argparse.ArgumentParser, name: str) -> None:
     add("--up", type=str.upper, choices=UP_AXES, metavar="AXIS", help="X, Y, Z, -X, -Y or -Z (default: by the folder)")
     add("--inputs", choices=("wks", "xyz"), default="wks", help="the wave kernel signature (the default) or positions")
     add("--turn", type=count, default=180, metavar="DEGREES", help="the most that positions are turned (default: 180)")
+    add("--dropout", type=_share, default=0.5, metavar="SHARE", help="default: 0.5")
     add("--basis", type=count, nargs=2, metavar=("LAPLACE", "ELASTIC"), help="default: the paper's for this recipe")
     if name == "ulrssm":
         add("--non-isometric", action="store_true", help="for shapes as unlike as animals of different species")
+        add("--copies", type=_share, default=0.35, metavar="SHARE", help="of steps on one mesh, turned (default: 0.35)")
     add("--start-from", type=Path, metavar="FILE", help="a weight file or checkpoint to go on from")
     add("--samples", type=count, default=2500, metavar="N", help="vertices a mesh in a step, 0 for all (default: 2500)")
     add(
@@ -82,22 +85,39 @@ def _positive(word: str) -> int:
     return int(word)
 
 
+def _share(word: str) -> float:
+    with suppress(ValueError):
+        if 0 <= float(word) < 1:
+            return float(word)
+    raise argparse.ArgumentTypeError(f"{word!r} is not a number from 0 to under 1")
+
+
 def run(args: argparse.Namespace) -> int | None:
     if args.recipe == "generated":
         return _generated().run(args)
     require_torch("Training")
     from ..training.folder import Options, train_on_folder, work_folder
     from ..training.loop import Schedule
+    from ..training.recipes import Augmentation
 
     if not 0 < args.learning_rate <= 1:
         raise InputError(f"The learning rate is {args.learning_rate}. Give a number above 0 and at most 1.")
     basis, non_isometric = args.basis and tuple(args.basis), getattr(args, "non_isometric", False)
+    augmentation = Augmentation(args.turn, args.dropout, getattr(args, "copies", 0))
     options = Options(
-        args.recipe, args.up, args.inputs, basis, non_isometric, args.samples, args.validation_pairs, args.start_from
+        args.recipe,
+        args.up,
+        args.inputs,
+        basis,
+        non_isometric,
+        args.samples,
+        args.validation_pairs,
+        args.start_from,
+        augmentation,
     )
     anneal = min(_ANNEAL, 2 * args.steps // 5) if args.anneal is None else args.anneal
     every = args.validate_every or max(args.steps // 10, 10)
-    schedule = Schedule(args.steps, anneal, every, args.seed, args.learning_rate, args.turn)
+    schedule = Schedule(args.steps, anneal, every, args.seed, args.learning_rate)
     warnings: list[str] = []
     with progress_bar(args.quiet) as progress:
         curve = train_on_folder(

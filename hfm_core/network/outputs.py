@@ -4,6 +4,8 @@
 FAMILIES = ("person", "quadruped", "head", "hand", "creature", "bird", "fish", "saurian", "bug", "snake", "prop")
 UNNAMED = ("creature", "prop")
 CLASSES = (*FAMILIES, "hand")  # the last is a right hand
+# The parts of a person that are matched again in close-up, with the bones whose skin makes up each.
+REGIONS = {"head": ("neck", "head"), "hand.L": ("hand.L",), "hand.R": ("hand.R",)}
 
 FEATURES = slice(0, 64)  # scaled to unit length, they are equal at points that belong together
 BODY_PLAN = slice(0, 16)  # those of them that, scaled alone, are also equal at homologous points of unlike animals

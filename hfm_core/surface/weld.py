@@ -70,7 +70,7 @@ def components(count: int, start: np.ndarray, end: np.ndarray) -> np.ndarray:
 
 def paired_half_edges(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The (p, 2) half-edges of edges that exactly two faces share, and the half-edges of all other edges."""
-    faces = faces.astype(np.int32)  # halves the memory that is sorted, on meshes with millions of faces
+    faces = faces.astype(np.int32)  # half the memory of `half_edges`, which counts with millions of faces
     start, end = faces.ravel(), faces[:, [1, 2, 0]].ravel()
     # Sparse matrices sort by counting: first by the lower vertex, then within each by the higher.
     count, low, high = int(faces.max(initial=0)) + 1, np.minimum(start, end), np.maximum(start, end)

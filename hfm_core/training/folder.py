@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +24,7 @@ from ..paper import geomfmaps, ulrssm
 from ..settings import Progress, silent
 from .examples import load_examples, split_pairs
 from .loop import Curve, Schedule, check_resumable, train
-from .recipes import Task
+from .recipes import Augmentation, Task
 
 _FEATURES = 256  # as in the published networks
 _SMOOTHNESS = 5.0  # the paper's weight of the Dirichlet energy in adaptation
@@ -32,7 +32,7 @@ _SMOOTHNESS = 5.0  # the paper's weight of the Dirichlet energy in adaptation
 
 @dataclass(frozen=True)
 class Options:
-    """What a resumed run must share with the first, besides the meshes."""
+    """All but the augmentation is what a resumed run must share with the first, besides the meshes."""
 
     method: str  # "ulrssm" or "geomfmaps"
     up: str | None = None
@@ -42,6 +42,7 @@ class Options:
     samples: int = 2500
     validation_pairs: int = 8
     start_from: Path | None = None
+    augmentation: Augmentation = field(default_factory=Augmentation)
 
 
 def work_folder(output: Path) -> Path:
@@ -101,7 +102,7 @@ def train_on_folder(
             plot_validation(curve, work / "validation.png")
 
     def loop(on: Device) -> None:
-        task = Task(weights, examples, supervised, recipe.non_isometric, on, schedule.turn)
+        task = Task(weights, examples, supervised, recipe.non_isometric, on, options.augmentation)
         train(task, schedule, state, identity, lambda done, stage: progress(0.05 + 0.95 * done, stage), validated)
 
     run_on(device, loop, [] if warnings is None else warnings, "Training")
@@ -124,9 +125,10 @@ def _first_weights(options: Options, seed: int) -> Weights:
 
 
 def _identity(benchmark: Benchmark, options: Options, schedule: Schedule, weights: Weights) -> str:
-    """The steps and the turn are no part of it, so that a finished run can be made longer or harder."""
+    """The steps and the augmentation are no part of it, so that a finished run can be made longer or harder."""
     meshes = {name: fingerprint(path.read_bytes()) for name, path in benchmark.meshes.items()}
-    settings = asdict(replace(options, start_from=None)), schedule.seed, schedule.learning_rate
+    shared = {name: value for name, value in asdict(options).items() if name != "augmentation"} | {"start_from": None}
+    settings = shared, schedule.seed, schedule.learning_rate
     return fingerprint(meshes, benchmark.test_names, settings, weights.parameters)
 
 

@@ -31,7 +31,6 @@ class Schedule:
     validate_every: int
     seed: int = 0
     learning_rate: float = LEARNING_RATE  # falls to a tenth along a cosine
-    turn: float = 180  # degrees, either way, by which a network of positions sees its meshes turned
 
 
 def train(

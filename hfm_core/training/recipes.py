@@ -8,10 +8,12 @@ import numpy as np
 import torch
 from scipy.spatial.transform import Rotation
 from torch import Tensor
+from torch.nn import functional
 
 from ..evaluation.error import map_errors
 from ..fmap.convert import from_pairs
 from ..fmap.losses import supervised_loss, unsupervised_losses
+from ..fmap.soft import TEMPERATURE
 from ..network.adaptation import narrowed
 from ..network.devices import Device, to_numpy
 from ..network.features import Shape, features
@@ -20,7 +22,14 @@ from ..paper import geomfmaps, ulrssm
 from ..surface.axes import up_rotation
 from .examples import Examples, Pair
 
-DROPOUT = 0.5  # the paper's
+_COPY_WEIGHT = 10  # of a turned copy's cross-entropy, whose gradient is then as large as that of a pair's loss
+
+
+@dataclass(frozen=True)
+class Augmentation:
+    turn: float = 180  # degrees, either way, by which a network of positions sees its meshes turned about the up axis
+    dropout: float = 0.5  # the paper's
+    copies: float = 0.35  # share of ULRSSM's steps on positions that show it one mesh twice; see `_copy_term`
 
 
 @dataclass(frozen=True)
@@ -32,14 +41,16 @@ class Task:
     supervised: bool
     non_isometric: bool
     device: Device
-    turn: float = 180  # degrees: the most that positions are turned about the up axis
+    augmentation: Augmentation
 
     def training_terms(self, parameters: dict[str, Tensor], rng: np.random.Generator, share: float) -> list[Tensor]:
         """The loss's terms on a random pair, with the elastic block's weight annealed to `share`."""
         pair = self.examples.training_pairs[rng.integers(len(self.examples.training_pairs))]
+        copied = not self.supervised and self._reads_positions and rng.random() < self.augmentation.copies
+        pair = (pair[0], pair[0]) if copied else pair
         shapes = [self._augmented(self.examples.training[name].shape, rng).on(self.device) for name in pair]
-        raw = self._features(parameters, shapes, self._dropout(rng))
-        return self._terms(pair, self.examples.training, shapes, raw, share)
+        raw = self._features(parameters, shapes, self._dropout(rng) if self.augmentation.dropout else None)
+        return [_copy_term(*raw)] if copied else self._terms(pair, self.examples.training, shapes, raw, share)
 
     @torch.no_grad()
     def validate(self, parameters: dict[str, Tensor]) -> dict[str, float | None]:
@@ -61,6 +72,10 @@ class Task:
                 errors.append(100 * map_errors(one.mesh, to_numpy(points), self.examples.truth(pair, among)).mean())
         return {"loss": float(np.mean(losses)), "error": float(np.mean(errors)) if errors else None}
 
+    @property
+    def _reads_positions(self) -> bool:
+        return self.weights.architecture.inputs == "xyz"
+
     def _features(
         self, parameters: dict[str, Tensor], shapes: list[Shape], dropout: Callable[[Tensor], Tensor] | None = None
     ) -> list[Tensor]:
@@ -76,9 +91,9 @@ class Task:
 
     def _augmented(self, shape: Shape, rng: np.random.Generator) -> Shape:
         """Positions are turned about the up axis and stretched a little. Other inputs do not depend on either."""
-        if self.weights.architecture.inputs != "xyz":
+        if not self._reads_positions:
             return shape
-        angle = rng.uniform(-1, 1) * np.radians(self.turn)
+        angle = rng.uniform(-1, 1) * np.radians(self.augmentation.turn)
         turn = Rotation.from_rotvec(angle * up_rotation(self.weights.up)[2]).as_matrix()
         return replace(shape, inputs=(shape.inputs * rng.uniform(0.9, 1.1, 3)) @ turn.T)
 
@@ -88,6 +103,15 @@ class Task:
 
         def dropout(signal: Tensor) -> Tensor:
             chance = torch.rand(signal.shape, generator=generator, device=signal.device, dtype=signal.dtype)
-            return signal * ((chance >= DROPOUT) / (1 - DROPOUT))
+            return signal * ((chance >= self.augmentation.dropout) / (1 - self.augmentation.dropout))
 
         return dropout
+
+
+def _copy_term(one: Tensor, other: Tensor) -> Tensor:
+    """How badly each vertex of a mesh finds itself on a copy that faces another way.
+
+    The paper's losses hardly tell head to tail from head to head on four legs, so positions alone would decide.
+    """
+    cosines = functional.normalize(one, dim=1) @ functional.normalize(other, dim=1).T
+    return _COPY_WEIGHT * functional.cross_entropy(cosines / TEMPERATURE, torch.arange(len(one), device=one.device))

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -32,3 +33,14 @@ def test_the_demo_leaves_a_dressed_and_rigged_target_and_a_picture_of_it(tmp_pat
     assert refitted.find_armature() == giant.find_armature()
     widths = [np.ptp([vertex.co.x for vertex in each.data.vertices]) for each in (waistcoat, refitted)]
     assert widths[1] > 1.3 * widths[0]
+
+
+def test_the_manuals_recipes_run_and_colour_a_bare_target(tmp_path):
+    subprocess.run([sys.executable, "-m", "tools.demo.recipes", tmp_path, "--draft"], cwd=ROOT, check=True, timeout=900)
+
+    shown = re.findall(r"images/(recipe-\w+\.jpg)", (ROOT / "docs/recipes.md").read_text())
+    assert sorted(shown) == sorted(path.name for path in tmp_path.iterdir())
+    for name in ("textures", "bake", "colors", "refit"):
+        spread = np.ptp(np.array(Image.open(tmp_path / f"recipe-{name}.jpg"), float), axis=2)
+        _, before, after = ((part > 60).mean() for part in np.array_split(spread, 3, axis=1))
+        assert before < 0.005 and after > 0.02  # of the column is coloured

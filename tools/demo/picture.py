@@ -15,14 +15,16 @@ from mathutils import Matrix
 from .meshes import evaluated_mesh, plain_material, positions
 
 _GAP, _LEAST_WIDTH = 0.06, 0.95  # metres between two columns, and that a caption needs
+_HEIGHT = 2.25  # metres
 _HEAD, _HEAD_SCALE = 0.27, 2.9  # metres from the crown to the neck; two heads are then as tall as a figure
-_PIXELS = 230  # for a metre
 
 
 class Picture:
     """A scene of its own, which holds copies of objects as they stood when they were added."""
 
-    def __init__(self) -> None:
+    def __init__(self, pixels: int = 230) -> None:
+        """`pixels` are those of a metre."""
+        self._pixels = pixels
         self._scene = bpy.data.scenes.new("Picture")
         self._ink = plain_material("Caption", (0.01, 0.01, 0.012))
         self._width = _GAP
@@ -53,7 +55,7 @@ class Picture:
     def render(self, path: Path, draft: bool = False) -> None:
         scene = self._scene
         camera = bpy.data.cameras.new("Camera")
-        camera.type, camera.ortho_scale = "ORTHO", self._width
+        camera.type, camera.ortho_scale = "ORTHO", max(self._width, _HEIGHT)
         scene.camera = self._place(camera, (self._width / 2, -8, 1.4), (86, 0, 0))
         for energy, degrees in ((2.6, (55, 0, -35)), (1.6, (65, 0, 140))):  # a key light and a rim light
             sun = bpy.data.lights.new("Sun", "SUN")
@@ -67,8 +69,11 @@ class Picture:
 
         scene.render.engine, scene.view_settings.view_transform = "CYCLES", "Standard"
         scene.cycles.samples, scene.cycles.max_bounces, scene.cycles.use_denoising = 2 if draft else 32, 2, False
-        scene.render.resolution_x, scene.render.resolution_y = round(_PIXELS * self._width), round(2.25 * _PIXELS)
+        scene.render.resolution_x, scene.render.resolution_y = (
+            round(self._pixels * side) for side in (self._width, _HEIGHT)
+        )
         scene.render.resolution_percentage = 40 if draft else 100
+        scene.render.image_settings.file_format = "JPEG" if path.suffix == ".jpg" else "PNG"
         scene.render.image_settings.color_mode, scene.render.dither_intensity = "RGB", 0
         for stamp in scene.render.bl_rna.properties.keys():  # noqa: SIM118 - not a dict
             if stamp.startswith("use_stamp"):

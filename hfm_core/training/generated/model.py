@@ -11,12 +11,11 @@ from torch.nn import functional
 from ...fmap.neighbours import farthest_points, nearest
 from ...network.diffusion_net import initial_parameters
 from ...network.inputs import POSE_INPUTS
-from ...network.outputs import BODY_PLAN, FEATURES, OUTPUTS, UNNAMED
+from ...network.outputs import BODY_PLAN, FEATURES, OUTPUTS, REGIONS, UNNAMED
 from .body_plan import plan_anchors
 from .samples import Shapes
 
 _ANCHORS, _PLAN_ANCHORS = 512, 192  # about two label softnesses apart
-_CLOSE_UPS = {"head": ("neck", "head"), "hand.L": ("hand.L",), "hand.R": ("hand.R",)}  # the bones whose mean marks each
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ def initial_arrays(design: Design, shapes: Shapes, rng: np.random.Generator) -> 
     if "person" in places:
         rig = shapes.template("person").rig
         at = nearest(rig.labels[:, :6], places["person"])
-        for name, bones in _CLOSE_UPS.items():
+        for name, bones in REGIONS.items():
             arrays[f"regions.{name}"] = np.mean([rig.part(bone)[at] for bone in bones], axis=0)
     return arrays
 

@@ -9,11 +9,15 @@ from paper_shapes import miss, shuffled, small_network, star, write_benchmark
 from hfm_core import InputError
 from hfm_core.basis import stored
 from hfm_core.cli import main
+from hfm_core.fmap.neighbours import nearest
 from hfm_core.io import cache
+from hfm_core.io.mesh_files import read_mesh
+from hfm_core.network.features import features, prepare, unit_rows
 from hfm_core.network.loading import Recipe, load_any, recipe_of
-from hfm_core.network.weights import save_weights
+from hfm_core.network.weights import load_weights, save_weights
 from hfm_core.paper import ulrssm
 from hfm_core.settings import Settings
+from hfm_core.surface.mesh import normalised
 
 pytest.importorskip("torch")
 
@@ -21,7 +25,7 @@ from hfm_core.training import folder as runs
 from hfm_core.training import loop
 from hfm_core.training.folder import Options, train_on_folder, work_folder
 from hfm_core.training.loop import Schedule
-from hfm_core.training.recipes import Task
+from hfm_core.training.recipes import Augmentation, Task
 
 
 @pytest.fixture
@@ -58,8 +62,23 @@ def test_positions_are_turned_no_further_than_asked(stars, options, tmp_path, mo
         return turned
 
     monkeypatch.setattr(Task, "_augmented", recorded)
-    train_on_folder(stars, tmp_path / "w.npz", options, Schedule(8, 4, 8, turn=30))
+    train_on_folder(stars, tmp_path / "w.npz", replace(options, augmentation=Augmentation(turn=30)), Schedule(8, 4, 8))
     assert 15 < max(turns) < 35
+
+
+def test_turned_copies_teach_a_network_to_ignore_the_facing(stars, options, tmp_path):
+    def change_under_a_half_turn(copies):
+        chosen, output = replace(options, augmentation=Augmentation(180, 0, copies)), tmp_path / f"{copies}.npz"
+        train_on_folder(stars, output, chosen, Schedule(150, 0, 150, 0, 1e-2))
+        weights = load_weights(output)
+        shape = prepare(normalised(read_mesh(stars / "off/star3.off")), weights, (10, 5))
+        one, other = (
+            unit_rows(features(weights.architecture, weights.parameters, replace(shape, inputs=shape.inputs * signs)))
+            for signs in np.float32([[1, 1, 1], [-1, -1, 1]])
+        )
+        return np.linalg.norm(shape.mesh.vertices[nearest(one, other)] - shape.mesh.vertices, axis=1).mean()
+
+    assert change_under_a_half_turn(0.9) < 0.5 * change_under_a_half_turn(0)
 
 
 def test_a_stopped_run_resumes_to_the_same_weights_from_cached_bases(stars, options, tmp_path, monkeypatch):
