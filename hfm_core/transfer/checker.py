@@ -11,7 +11,7 @@ _CONFIDENCE = np.array([(0.85, 0.1, 0.1), (0.95, 0.8, 0.15), (0.15, 0.7, 0.45)])
 _SIDES = np.array([(0.9, 0.35, 0.2), (0.15, 0.45, 0.9)])  # the source's -X half, and its +X half
 _COLLAPSED, _MOST_COLLAPSED = 0.02, 0.3  # of a face's fair share of the layout; and the share of the surface so small
 _SEAM_JUMP = 3  # times the size of its image, beyond which a triangle's UVs are on both sides of a seam
-_BACK_SHADE = 0.45
+_BACK_SHADE, _BACKWARD = 0.45, 0.2  # and the normal's Y from which it applies: at 0, a box's sides would speckle
 _LIGHT_SQUARE = 0.97
 
 
@@ -61,7 +61,7 @@ def checker_cells(mapping: SurfaceMap, uv: np.ndarray) -> tuple[np.ndarray, np.n
 
 def side_colours(places: np.ndarray, normals: np.ndarray) -> np.ndarray:
     """(k, 3) of the dark squares: orange on one side and blue on the other, and darker where they face the back."""
-    return _SIDES[(places[:, 0] > 0).astype(int)] * np.where(normals[:, 1:2] > 0, _BACK_SHADE, 1)
+    return _SIDES[(places[:, 0] > 0).astype(int)] * np.where(normals[:, 1:2] > _BACKWARD, _BACK_SHADE, 1)
 
 
 def checker(places: np.ndarray, normals: np.ndarray) -> np.ndarray:

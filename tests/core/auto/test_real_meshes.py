@@ -19,13 +19,14 @@ def script(shared):
 @pytest.mark.parametrize(
     ("suite", "pairs", "limits"),
     [
+        ("faust", 1, {"error": 2.5, "wobble": 8}),
         ("scape", 1, {"error": 2.7, "folded": 0.2}),
-        ("smal", 2, {"error": 4.5}),
+        ("smal", 2, {"error": 5.2}),  # both with a hippo, the hardest of its animals
         ("topkids", 1, {"error": 9.0}),  # the hardest pair of its suite; two swapped limbs cost more
-        ("homer", 1, {"error": 1.8}),
-        ("head", 1, {"error": 1.5}),
-        ("cat-lion", 1, {"error": 4.0}),
-        ("details", 1, {"face": 0.2, "fingers": 0.2}),
+        ("homer", 1, {"error": 1.5, "wobble": 6}),
+        ("head", 1, {"error": 1.3, "wobble": 5}),
+        ("cat-lion", 1, {"error": 2.8, "wobble": 16}),
+        ("details", 1, {"face": 0.2, "fingers": 0.2, "wobble": 8}),
         ("expression", 1, {"face": 0.8}),
     ],
 )
@@ -34,9 +35,13 @@ def test_errors_stay_low(script, suite, pairs, limits):
     assert {name: figures[name] for name, limit in limits.items() if not figures[name] <= limit} == {}
 
 
-@pytest.mark.parametrize(("suite", "least"), [("people", 55), ("animals", 54)])
+@pytest.mark.parametrize(
+    ("suite", "least"),
+    [("people", 55), ("animals", 57), ("birds", 52), ("mechs", 60), ("fish", 75), ("dinosaurs", 72), ("garments", 90)],
+)
 def test_skin_weights_carry_over_between_cartoons(script, suite, least):
-    assert script["score"](script["SUITES"][suite](1))["overlap"] > least
+    figures = script["score"](script["SUITES"][suite](1))
+    assert figures["overlap"] > least and figures["crossed"] < 3
 
 
 def test_six_landmarks_give_the_mirror_map_of_a_scan(script, shared):

@@ -5,15 +5,20 @@ from hypothesis import strategies as st
 from paper_shapes import ball, icosphere, sheet, star
 from scipy import linalg, sparse
 from scipy.spatial.transform import Rotation
+from shapes import person
 
 import hfm_core
 from hfm_core import InputError
 from hfm_core.basis import eigen, hybrid
-from hfm_core.basis.elastic import rigid_motions, shell_hessian
+from hfm_core.basis.elastic import ElasticBasis, elastic_basis, rigid_motions, shell_hessian
 from hfm_core.basis.factor import factorised
 from hfm_core.basis.laplace import laplace_basis, stiffness_matrix
 from hfm_core.io.mesh_files import read_mesh
+from hfm_core.surface.closest import Surface, interpolation_matrix
 from hfm_core.surface.mesh import Mesh, normalised, vertex_areas, vertex_normals
+from hfm_core.surface.proxy import make_proxy
+from hfm_core.surface.remesh import decimated
+from hfm_core.surface.weld import weld
 
 
 def shell_energy(mesh, moved, bending):
@@ -103,6 +108,20 @@ def test_wrong_pairs_are_refused(monkeypatch):
     monkeypatch.setattr(eigen, "factorised", lambda matrix: factorised(matrix + sparse.diags(np.arange(500.0))))
     with pytest.raises(InputError, match="Remesh"):
         laplace_basis(star(), 10)
+
+
+def test_a_coarser_meshing_gives_nearly_the_same_elastic_functions():
+    fine = normalised(make_proxy(weld(person().mesh), 2000))
+    coarse, mass = decimated(fine, 600), vertex_areas(fine)
+    face, weights = Surface(coarse).locate(fine.vertices)
+    rough = elastic_basis(coarse, 24).resampled(interpolation_matrix(coarse.faces[face], weights, 600), mass)
+    one, two = (np.linalg.qr(each.functions * mass[:, None] ** 0.5)[0] for each in (rough, elastic_basis(fine, 10)))
+    assert np.square(one.T @ two).sum() / 10 > 0.75
+
+
+def test_resampling_drops_a_function_that_no_vertex_shows():
+    basis = ElasticBasis(np.array([1.0, 2, 3]), np.eye(3))
+    assert basis.resampled(sparse.csr_matrix(np.eye(3)[[0, 2]]), np.ones(2)).values.tolist() == [1, 3]
 
 
 def test_panel_solves_are_exact():

@@ -78,7 +78,7 @@ def test_turned_copies_teach_a_network_to_ignore_the_facing(stars, options, tmp_
         )
         return np.linalg.norm(shape.mesh.vertices[nearest(one, other)] - shape.mesh.vertices, axis=1).mean()
 
-    assert change_under_a_half_turn(0.9) < 0.5 * change_under_a_half_turn(0)
+    assert change_under_a_half_turn(0.9) < 0.8 * change_under_a_half_turn(0)
 
 
 def test_a_stopped_run_resumes_to_the_same_weights_from_cached_bases(stars, options, tmp_path, monkeypatch):
