@@ -15,7 +15,7 @@ from .patches import Patches
 _DEEP = 0.8  # ambient occlusion inside an eye socket or a mouth, whose rim is then the narrowest loop
 _SHALLOW = 0.5, 0.25  # that of a dish, or of the groove round a sculpted eye, whose rim must be a sharp ridge
 _DEEP_RAYS, _SHALLOW_RAYS = (1, 3, 12), (4, 16)  # each count is cast from the faces that the last found occluded
-_MOST_SAMPLES = 30_000  # faces of a patch that cast rays; the others take the nearest one's occlusion
+_MOST_SAMPLES = 30_000  # faces of a patch that cast rays at first; the others do so only at the edge of a cavity
 _RIDGE = np.radians(25)  # a convex edge this sharp costs half as much to cut along
 _LEAST_RIDGE = np.radians(35)  # mean sharpness of the rim of a shallow cavity
 _WIDTHS = 0.004, 0.45  # of the root of the patch's area: from a mouth's on a whole body to an eye's on a bare mask
@@ -96,7 +96,7 @@ class _DualGraph:
     def openings(self, deep: bool) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """The rim, the lining and the normal of each."""
         count, hole, levels = len(self.taken), self.hole, (_DEEP,) if deep else _SHALLOW
-        occlusion = self._occlusion(_DEEP_RAYS if deep else _SHALLOW_RAYS, min(levels))
+        occlusion = self._occlusion(_DEEP_RAYS if deep else _SHALLOW_RAYS, levels)
         for level in levels:
             dark = (occlusion >= level) | self.taken
             # The nodes past the faces are the holes, which join the dark faces along them.
@@ -115,14 +115,20 @@ class _DualGraph:
                     self.taken[found[1]] = self.taken[border // 3] = True
                     yield found
 
-    def _occlusion(self, rays: tuple[int, ...], least: float) -> np.ndarray:
+    def _occlusion(self, rays: tuple[int, ...], levels: tuple[float, ...]) -> np.ndarray:
+        """(m,) for each face; exact where it passes one of the `levels`, since a ragged cavity gives a poor rim."""
         occlusion, rows = self.taken.astype(float), np.flatnonzero(~self.taken)
-        if len(rows) <= _MOST_SAMPLES:
-            occlusion[rows] = ambient_occlusion(self.surface, rows, rays, least)
-            return occlusion
-        rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_SAMPLES, replace=False))
-        occlusion[rows] = ambient_occlusion(self.surface, rows, rays, least)
-        return occlusion[dijkstra(self.steps, False, rows, return_predecessors=True, min_only=True)[2].clip(0)]
+        if len(rows) > _MOST_SAMPLES:
+            some = np.sort(np.random.default_rng(0).choice(rows, _MOST_SAMPLES, replace=False))
+            occlusion[some] = ambient_occlusion(self.surface, some, rays, min(levels))
+            sample = dijkstra(self.steps, False, some, return_predecessors=True, min_only=True)[2].clip(0)
+            occlusion = occlusion[sample]
+            shade = np.digitize(occlusion, sorted(levels))
+            passing = shade[self.one] != shade[self.other]
+            rows = rows[np.isin(sample[rows], sample[np.r_[self.one[passing], self.other[passing]]])]
+        if len(rows):
+            occlusion[rows] = ambient_occlusion(self.surface, rows, rays, min(levels))
+        return occlusion
 
     def _cut(self, dark: np.ndarray, hole: np.ndarray, deep: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
         """The minimum cut between some faces and border half-edges, and the skin farther out."""

@@ -2,15 +2,19 @@
 
 from functools import cache
 
+import igl
 import numpy as np
 import pytest
 from heads import RADII, Head, head
 from paper_shapes import ball
 
+from hfm_core.registration.faces import openings
 from hfm_core.registration.faces.fit import VertexMap, with_face_fitted
+from hfm_core.registration.faces.patches import patches_of
 from hfm_core.surface.closest import Surface
 from hfm_core.surface.input_mesh import InputMesh
 from hfm_core.surface.mesh import Mesh, unit
+from hfm_core.surface.weld import weld
 from hfm_core.transfer.keys.move import Key, move_keys
 from hfm_core.transfer.records import SurfaceMap
 
@@ -97,3 +101,16 @@ def test_a_key_is_in_doubt_where_the_map_is_or_the_target_has_no_such_opening():
     target, found, *_ = transferred("alike")
     unsure = found._replace(confidence=np.where(target.mesh.vertices[:, 2] > 0, 0.1, 0.9))
     assert moved(source, target, unsure)[1] == ["region", ""]
+
+
+def test_a_dense_skin_has_the_rims_that_rays_from_all_its_faces_would_find(monkeypatch):
+    mesh = Mesh(*igl.upsample(*head(parts=()).mesh))
+    patches = patches_of(mesh, weld(mesh))
+
+    def rims(samples):
+        monkeypatch.setattr(openings, "_MOST_SAMPLES", samples)
+        return {frozenset(each.rim.tolist()) for each in openings.OpeningFinder(patches, 0).openings(deep=True)}
+
+    exact = rims(len(mesh.faces))
+    assert len(exact) == 4  # the eyes, the mouth and the nape
+    assert rims(len(mesh.faces) // 20) == exact
