@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
+from queue import SimpleQueue
 from typing import Any, Generic, TypeVar, overload
 
 from threadpoolctl import ThreadpoolController
@@ -46,12 +47,21 @@ def side_by_side(function: Callable[[Item], Result], items: Iterable[Item]) -> l
     if min(threads, len(items)) < 2:
         return [function(item) for item in items]
 
-    def alone(item: Item) -> Result:
-        _threads.set(max(threads // len(items), 1))
-        return function(item)
+    waiting: SimpleQueue[int | None] = SimpleQueue()
+    for turn in [*range(len(items)), *[None] * threads]:
+        waiting.put(turn)
 
-    with ThreadPoolExecutor(threads) as pool:
-        return [future.result() for future in [pool.submit(copy_context().run, alone, item) for item in items]]
+    def share() -> dict[int, Result]:
+        _threads.set(max(threads // len(items), 1))
+        return {turn: function(items[turn]) for turn in iter(waiting.get, None)}
+
+    # The caller takes a share too: memory that another thread has freed stays set aside for that thread.
+    with ThreadPoolExecutor(threads - 1) as pool:
+        others = [pool.submit(copy_context().run, share) for _ in range(threads - 1)]
+        results = copy_context().run(share)
+    for other in others:
+        results |= other.result()
+    return [results[turn] for turn in range(len(items))]
 
 
 def both(first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:

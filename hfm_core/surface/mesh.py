@@ -41,11 +41,11 @@ def area_vectors(mesh: Mesh) -> np.ndarray:
 
 def face_means(values: np.ndarray, faces: np.ndarray) -> np.ndarray:
     """(m, d) the mean of the (n, d) values at each face's corners."""
-    total = values.take(faces[:, 0], axis=0)
-    for corner in (1, 2):
-        total += values.take(faces[:, corner], axis=0)
-    total /= 3
-    return total
+    means = np.empty((len(faces), *values.shape[1:]), values.dtype)
+    for start in range(0, len(faces), _CHUNK):
+        a, b, c = values.take(faces[start : start + _CHUNK].T, axis=0)
+        means[start : start + _CHUNK] = (a + b + c) / 3
+    return means
 
 
 def face_areas(mesh: Mesh) -> np.ndarray:

@@ -58,8 +58,12 @@ def weld(mesh: Mesh) -> Welded:
     joined, kept = submesh(Mesh(mesh.vertices, faces), slice(None))
     index = np.full(len(merged), -1)
     index[kept] = np.arange(len(kept))
-    faces, patch = _oriented(joined, pairs)
-    return Welded(Mesh(joined.vertices, faces), index[merged], rows, patch)
+    del faces
+    flip, patch = _consistent(joined, pairs)
+    del pairs
+    flip = _outward(joined, flip, patch)
+    joined.faces[flip] = joined.faces[flip, ::-1]
+    return Welded(joined, index[merged], rows, patch)
 
 
 def components(count: int, start: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -112,16 +116,19 @@ def _distinct_faces(faces: np.ndarray) -> np.ndarray:
     return np.flatnonzero((a != b) & (b != c) & (c != a) & (first == np.arange(len(faces))))
 
 
-def _oriented(mesh: Mesh, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The faces wound outward, and their patches."""
+def _consistent(mesh: Mesh, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(m,) whether each face must be flipped to agree with its patch, and the (m,) patches."""
     one, other = (pairs // 3).T
     clash = mesh.faces.take(pairs[:, 0]) == mesh.faces.take(pairs[:, 1])
     agreeing = components(len(mesh.faces), one[~clash], other[~clash])
     # Each set of faces that agree has a node for either winding. Across a clash, unlike windings are joined.
     count, one, other = agreeing.max(initial=0) + 1, agreeing[one[clash]], agreeing[other[clash]]
     sides = components(2 * count, np.r_[one, one + count], np.r_[other + count, other]).reshape(2, count)
-    flip, patch = (sides[0] > sides[1])[agreeing], np.unique(sides.min(axis=0), return_inverse=True)[1][agreeing]
+    return (sides[0] > sides[1])[agreeing], np.unique(sides.min(axis=0), return_inverse=True)[1][agreeing]
 
+
+def _outward(mesh: Mesh, flip: np.ndarray, patch: np.ndarray) -> np.ndarray:
+    """(m,) whether each face must be flipped to face outward, given the flips that make each patch agree."""
     vectors = area_vectors(mesh)
     vectors[flip] *= -1
     areas = np.sqrt(np.einsum("mi,mi->m", vectors, vectors))
@@ -133,7 +140,4 @@ def _oriented(mesh: Mesh, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     centres -= viewpoints.take(patch, axis=0)
     volume = np.bincount(patch, np.einsum("mi,mi->m", centres, vectors))
     mostly_flipped = np.bincount(patch, areas * flip) > patch_areas / 2
-    flip ^= np.where(np.abs(volume) > _FLAT * patch_areas**1.5, volume < 0, mostly_flipped)[patch]
-    faces = mesh.faces.copy()
-    faces[flip] = faces[flip, ::-1]
-    return faces, patch
+    return flip ^ np.where(np.abs(volume) > _FLAT * patch_areas**1.5, volume < 0, mostly_flipped)[patch]

@@ -15,7 +15,7 @@ from .patches import Patches
 _DEEP = 0.8  # ambient occlusion inside an eye socket or a mouth, whose rim is then the narrowest loop
 _SHALLOW = 0.5, 0.25  # that of a dish, or of the groove round a sculpted eye, whose rim must be a sharp ridge
 _DEEP_RAYS, _SHALLOW_RAYS = (1, 3, 12), (4, 16)  # each count is cast from the faces that the last found occluded
-_MOST_SAMPLES = 30_000  # faces of a patch that cast rays at first; the others do so only at the edge of a cavity
+_MOST_SAMPLES = 10_000  # faces of a patch that cast rays at first; the others do so only at the edge of a cavity
 _RIDGE = np.radians(25)  # a convex edge this sharp costs half as much to cut along
 _LEAST_RIDGE = np.radians(35)  # mean sharpness of the rim of a shallow cavity
 _WIDTHS = 0.004, 0.45  # of the root of the patch's area: from a mouth's on a whole body to an eye's on a bare mask
