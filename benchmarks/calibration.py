@@ -51,7 +51,7 @@ FAMILIES = [
     "quadruped",
     "person",
 ]
-TURNS = {0: 0.5, 180: 0.1, 90: 0.05, 270: 0.05, None: 0.3}  # degrees between two artists' assets; None is any
+TURNS = {0: 0.55, 180: 0.05, 90: 0.05, 270: 0.05, None: 0.3}  # degrees between two artists' assets; None is any
 NO_LANDMARKS = np.zeros((0, 2), np.int64)
 SAME_ERROR = 0.015  # of the root of the area: guesses whose errors differ by this are about as good
 RIDGE = 0.01  # of the mean loss, on weights of terms scaled to unit spread
@@ -91,14 +91,19 @@ def guess_table(pair: Pair) -> tuple[np.ndarray, np.ndarray]:
 
 
 def fit_guesses(tables: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
-    """A conditional logit: the guesses with the least error should be the likeliest. No term may count in favour."""
+    """A conditional logit: the guesses with the least error should be the likeliest. No term may count in favour.
+
+    The weight of a turn is the log odds in TURNS: too few pairs are in doubt to tell it better.
+    """
+    turn = np.log(TURNS[0] / TURNS[180])
+    bounds = [(turn, turn) if name == "turn" else (0, None) for name in GUESS_WEIGHTS]
     spread = np.concatenate([terms - terms.mean(axis=0) for terms, _ in tables]).std(axis=0)
 
     def loss(weights: np.ndarray) -> float:
         each = [-softmax(-errors / SAME_ERROR) @ log_softmax(-terms @ weights) for terms, errors in tables]
         return float(np.mean(each) + RIDGE * np.square(weights * spread).sum())
 
-    return minimize(loss, np.ones(len(spread)), bounds=[(0, None)] * len(spread)).x
+    return minimize(loss, np.ones(len(spread)), bounds=bounds).x
 
 
 def confidence_table(pair: Pair) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -113,6 +118,7 @@ def confidence_table(pair: Pair) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def fit_confidence(terms: np.ndarray, agreed: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """A logistic regression, whose first term is the constant. No other may count in favour."""
     centre, spread = terms.mean(axis=0) * (terms.std(axis=0) > 0), np.maximum(terms.std(axis=0), 1e-9)
     spread[0] = 1
 
@@ -120,7 +126,7 @@ def fit_confidence(terms: np.ndarray, agreed: np.ndarray, right: np.ndarray) -> 
         chance = (expit((terms - centre) / spread @ scaled) * agreed).clip(1e-3, 1 - 1e-3)
         return float(-np.log(np.where(right, chance, 1 - chance)).mean() + RIDGE / 10 * np.square(scaled[1:]).sum())
 
-    weights = minimize(loss, np.zeros(len(spread))).x / spread
+    weights = minimize(loss, np.zeros(len(spread)), bounds=[(None, None)] + [(None, 0)] * (len(spread) - 1)).x / spread
     weights[0] -= weights @ centre
     return weights
 

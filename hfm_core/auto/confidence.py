@@ -16,13 +16,6 @@ from .guesses import Guess, agreement
 
 TOLERANCE = 0.05  # a length, 7 cm on a person: the confidence is the chance of being this near to the truth
 
-_FLOORS = {
-    "gap": 0.003,
-    "strain": 0.05,
-    "feature distance": 0.01,
-    "template std": 0.02,
-    "hybrid map": 0.02,
-}  # of a copy
 _UNRELATED = 0.09  # a length: the mean feature distance past which two shapes have nothing in common
 _LANDMARK_REACH = 0.08  # a length: the error this far from a landmark is half independent of it
 _OFF_PROXY = 0.08  # a length: a part this far from the proxy, such as a floating prop, took no part in the match
@@ -32,24 +25,17 @@ _MOST_DOUBTFUL = 0.35  # share of the area; a cape or a tail alone stays under i
 def confidence_terms(forward: RegistrationProblem, found: Registration) -> dict[str, np.ndarray]:
     """(n_proxy,) for the target, by the names in CONFIDENCE_WEIGHTS. In `forward` the target moves."""
     target, source = forward.moving, forward.fixed
-    own = found.residuals[int(found.problem is not forward)]
-    places, mean = source.hierarchy.proxy.vertices, neighbour_mean(target.hierarchy.proxy)
-    measures = {
-        "gap": own.gap,
-        "strain": own.strain,
-        "feature distance": own.feature_distance,
-        "template std": np.maximum(target.prediction.template_std, source.prediction.template_std[own.nearest]),
-        "hybrid map": np.linalg.norm(places[forward.hybrid_map] - places[own.nearest], axis=1),
-    }
-    terms = {name: np.log(mean @ (mean @ values) + _FLOORS[name]) for name, values in measures.items()}
-    ones = np.ones(len(own.gap))
-    return terms | {
-        "constant": ones,
+    own, other = found.residuals if found.problem is forward else found.residuals[::-1]
+    places, mean = target.hierarchy.proxy.vertices, neighbour_mean(target.hierarchy.proxy)
+    round_trip = np.linalg.norm(places[other.nearest[own.nearest]] - places, axis=1)  # long where a part has no match
+    return {
+        "constant": np.ones(len(places)),
+        "root of feature distance": np.sqrt(mean @ (mean @ own.feature_distance)),
+        "round trip": mean @ (mean @ round_trip),
         "outlier": np.maximum(
             target.prediction.outlier_probability, source.prediction.outlier_probability[own.nearest]
         ),
-        "familiarity": ones * forward.same_family * min(target.prediction.familiarity, source.prediction.familiarity),
-        **{f"mean {name}": ones * terms[name].mean() for name in ("gap", "strain", "feature distance")},
+        "root of mean gap": np.full(len(places), np.sqrt(own.gap.mean())),
     }
 
 

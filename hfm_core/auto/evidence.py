@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 
 from ..fmap.sampling import Samples
 from ..network.devices import to_numpy
-from ..network.inputs import HEAT, THICKNESS
+from ..network.inputs import THICKNESS
 from ..registration.creases import creases
 from ..registration.icp import nearest_both_ways
 from ..registration.residuals import strain
@@ -27,8 +27,7 @@ class Evidence(NamedTuple):
 
     gap: float  # between the deformed target and the source
     strain: float  # logarithm of the stretch
-    thickness: float  # this and the next two are differences between a point and its image
-    heat: float
+    thickness: float  # this and the next are differences between a point and its image
     creases: float
     laplace: float  # how far that block of the hybrid map is from orthogonal
     elastic: float
@@ -53,14 +52,13 @@ def evidence(source: ShapeAnalysis, target: ShapeAnalysis, positions: np.ndarray
         maps = [own[:, :count].T @ (pulled[:, :count] * _shares(mesh)[:, None]) for own, pulled, mesh in pairs]
         return float(sum(np.square(each.T @ each - np.eye(count)).sum() for each in maps) / (2 * max(count, 1)))
 
-    one, two = (shape.predictor.signature[shape.coarse.rows] for shape in (target, source))
+    thickness = (shape.predictor.signature[shape.coarse.rows, THICKNESS] for shape in (target, source))
     folds = (creases(shape.hierarchy.proxy)[shape.coarse.rows] for shape in (target, source))
     laplace, elastic = map(from_orthogonal, _coarse_blocks(target), _coarse_blocks(source))
     return Evidence(
         apart(here, there),
         float(strain(moving, positions).mean()),
-        apart(one[:, THICKNESS], two[:, THICKNESS]),
-        apart(one[:, HEAT], two[:, HEAT]),
+        apart(*thickness),
         apart(*folds),
         laplace,
         elastic,

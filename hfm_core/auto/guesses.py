@@ -24,7 +24,7 @@ from .starts import Start, all_starts, guide_of, likely_starts
 DISTINCT = 0.1  # a length: the mean distance between two maps that differ by a turn or by swapped limbs
 CLOSE = 0.2  # the probability from which a runner-up is worth a warning
 
-_FLOOR = Evidence(0.005, 0.03, 0.01, 0.1, 0.05, 0.02, 0.02, 0.02)  # of each: what remeshing alone gives
+_FLOOR = Evidence(0.005, 0.03, 0.01, 0.05, 0.02, 0.02, 0.02)  # of each: what remeshing alone gives
 _SURE_NETWORK = 0.7  # its familiarity times its frame's probability, from which only the likely starts are tried
 _SURE_GUESS = 0.95  # and the probability that its own must then keep
 _PLACED_DEGREES = 15  # two poses that face the same way differ by about this turn
@@ -56,8 +56,8 @@ def ranked_guesses(
         starts = likely_starts(source, targets[0], as_placed)
         found = _distinct(source, tried(source, targets[0], starts, placement, landmarks))
         sure = found[0].start is starts[0] and found[0].probability > _SURE_GUESS
-        first = found[:1] if sure and np.median(_misses(source, found[0], landmarks) or 0) < DISTINCT else []
-        if first and not wanted:
+        first = found if sure and np.median(_misses(source, found[0], landmarks) or 0) < DISTINCT else []
+        if wanted < len(first):
             return found
     guesses = []
     for mirrored, target in enumerate(targets):

@@ -110,6 +110,9 @@ def _further_starts(
     for rotation in rotations:
         frames = (frame @ rotation.T, frame) if anchor else (frame, frame @ rotation)
         yield from (Start(frames[0], frames[1], guide) for guide in ("features", "alignment"))
+    # Either shape may be the one that the network took back to front, and features are good only in the true frames.
+    yield Start(YAWS[1] @ one.rotation, two.rotation, "features")
+    yield Start(one.rotation, YAWS[1] @ two.rotation, "features")
     if as_placed:
         yield Start(np.eye(3), np.eye(3), "features")
     if one.family != two.family and "anchors.plan" in source.weights.parameters:

@@ -12,7 +12,7 @@ from ..surface.mesh import Mesh, area_vectors, edge_table, sum_rows, unit, verte
 
 _HEAT_TIMES = np.geomspace(2e-3, 0.5, 10)  # for unit area: from a hand's width to the whole body
 _FARTHEST_HIT = 0.15  # for unit area: a ray that flies further has met nothing near
-HEAT, THICKNESS = slice(len(_HEAT_TIMES)), len(_HEAT_TIMES)  # columns of `shape_signature`
+THICKNESS = len(_HEAT_TIMES)  # its column of `shape_signature`
 POSE_INPUTS = 6 + len(_HEAT_TIMES) + 2
 
 

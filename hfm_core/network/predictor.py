@@ -55,7 +55,6 @@ class Prediction:
     frame_probability: float | np.ndarray  # that this is how it stands, in the network's own opinion
     views: np.ndarray  # (2, n, d) unit features of the mesh and of its mirror image
     outlier_probability: np.ndarray  # (n,) of belonging to a part that others of its family lack
-    template_std: np.ndarray  # (n,) how widely its place on the family's template is spread, as a length
     chances: np.ndarray  # of each of CLASSES
     fit: float | np.ndarray  # near 1 if every vertex has one clear place on the family's template
 
@@ -123,7 +122,7 @@ class Predictor:
         def look(rotation: np.ndarray, upright: bool) -> tuple[np.ndarray, float, float]:
             """The network's back and top in the mesh's own axes, how sure it is of them, and its fit."""
             outputs = self._outputs(rotation, rows, few)
-            axes, fit = outputs[:, FRAME].mean(axis=0).reshape(2, 3), self._fit(outputs)[2]
+            axes, fit = outputs[:, FRAME].mean(axis=0).reshape(2, 3), self._fit(outputs)[1]
             bonus = upright * (_UPRIGHT_BONUS + _AS_PLACED_BONUS * alike(rotation, np.eye(3)))
             seen.append((fit + _LEAN_BONUS * (axes[0, 1] + axes[1, 2]) + bonus, rotation))
             return axes @ rotation, float(expit(outputs[:, FRAME_IS_RIGHT].mean())), fit
@@ -152,17 +151,17 @@ class Predictor:
         inputs = self._device.put(self.inputs(turn)[rows])
         return to_numpy(forward(self._weights.architecture, self._parameters, inputs, on_device))
 
-    def _fit(self, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """The `template_std`, the `chances` and the `fit` of a `Prediction`."""
+    def _fit(self, outputs: np.ndarray) -> tuple[np.ndarray, float]:
+        """The `chances` and the `fit` of a `Prediction`."""
         logits = outputs[:, FAMILY].mean(axis=0) + _FORCED * (np.array(CLASSES) == self._family)
         chances, family = softmax(logits), CLASSES[logits.argmax()]
         if (places := self._weights.parameters.get(f"places.{family}")) is None:
-            return np.zeros(len(outputs)), chances, 0.0
+            return chances, 0.0
         table = np.c_[places[:, :3], np.square(places[:, :3]).sum(axis=1)]
         moments = on_template(unit(outputs[:, FEATURES]), self._weights.parameters[f"anchors.{family}"], table)
         variance = moments[:, 3] - np.square(moments[:, :3]).sum(axis=1)
         fit = np.average(1 / (1 + (variance / _HALF_FIT_STD**2) ** 2), weights=1.01 - (outputs[:, OUTLIER] > 0))
-        return np.sqrt(variance.clip(0)), chances, float(fit)
+        return chances, float(fit)
 
 
 def on_template(features: np.ndarray, anchors: np.ndarray, table: np.ndarray) -> np.ndarray:

@@ -129,3 +129,10 @@ def test_guesses_run_out_with_a_clear_error():
 def test_an_option_that_the_method_ignores_is_reported(method, option):
     (warning,) = hfm_core.match(torus(), torus(), method=method, **option).warnings
     assert f"ignores the option {next(iter(option))}" in warning
+
+
+def test_the_next_guess_of_a_sure_match_is_back_to_front_and_the_one_after_is_another():
+    source = person().mesh
+    maps = [hfm_core.match(source, dancer(), guess=guess).pull(source.vertices) for guess in range(3)]
+    assert np.corrcoef(maps[0][:, 0], maps[1][:, 0])[0, 1] < -0.8
+    assert min(np.linalg.norm(maps[2] - earlier, axis=1).mean() for earlier in maps[:2]) > 0.1
