@@ -111,7 +111,8 @@ def character_uvs(character: Character, name: str, active: bool = False) -> np.n
 
 
 def _mark_seams(mesh: bpy.types.Mesh, vertex: np.ndarray, following: np.ndarray, changed: np.ndarray) -> None:
-    edge = read(mesh.attributes[".corner_edge"].data, "value", np.int32)  # far faster than through `mesh.loops`
+    stored = mesh.attributes.get(".corner_edge")  # far faster than `mesh.loops`, but Blender does not promise it
+    edge = read(stored.data, "value", np.int32) if stored else read(mesh.loops, "edge_index", np.int32)
     flags = read(mesh.edges, "use_seam", np.bool_)
     parted = np.zeros_like(flags)
     parted[parted_edges(vertex, following, edge, corner_uvs(mesh, mesh.uv_layers.active.name))] = True
