@@ -22,7 +22,7 @@ _BUILDS = {
     "lanky": [(0.9, 2.5), (0.6, 1.0), (0.7, 1.2), (0.9, 1.4), (0.5, 0.9), (0.8, 1.4), (0.5, 0.85), (0.9, 1.8)],
 }
 _BUILD_CHANCES = [0.19, 0.2, 0.15, 0.12, 0.2, 0.08, 0.06]
-_KINDS = {"natural": 0.42, "cartoon": 0.35, "robot": 0.15, "mascot": 0.08}
+_KINDS = {"natural": 0.4, "cartoon": 0.32, "robot": 0.2, "mascot": 0.08}
 # How often a stylised person has each.
 _ORNAMENTS = {
     with_gown: 0.12,

@@ -13,17 +13,17 @@ def robot_parts(draw: Draw) -> list[Part]:
     width, depth = draw.factor(0.25, 0.75), draw.factor(0.2, 0.62)
     belt, pelvis = draw.uniform(0.25, 0.9), draw.uniform(0.45, 1)
     heights = np.cumsum([0, draw.uniform(0.15, 0.3), draw.uniform(0.08, 0.3)])
-    size, hunch = np.array([width, depth]), draw.normal(0.05, 0.12)
+    size, hunch = np.array([width, depth]), draw.normal(0.02, 0.16)
     hips = Part("hips", ["hips"], np.outer(heights[:2], Z), draw.radii(pelvis, [0.8, 1]) * size, power=_power(draw))
     waist = Part("waist", ["waist"], np.outer(heights[1:], Z), draw.radii(belt, [1, 1]) * size, power=_power(draw))
     path = np.outer(np.linspace(heights[2] + 0.08, 0.92, 3), Z) - np.outer([0, 0.5, 1], hunch * Y)
+    path[1] -= draw.normal(0.1, 0.25) * depth * Y  # a breastplate, or a hump
     radii = draw.radii(1, [draw.uniform(0.55, 1), 1, draw.uniform(0.7, 1.15)]) * size
     chest = Part("chest", ["chest"] * 2, path, radii, power=_power(draw))
     skull = draw.choice((3, draw.factor(0.13, 0.32)), (1.3, draw.factor(0.3, 0.7)))
-    # Many have the head sunk into the chest, or set before it.
-    rise = draw.choice(
-        (3, draw.uniform(0.15, 0.4) * Z), (2, draw.uniform(-0.15, 0.12) * Z - draw.uniform(0, 0.9) * depth * Y)
-    )
+    # Many have the head sunk into the chest. It may sit before the shoulders or behind them, so it is no sure sign.
+    rise = draw.choice((3, draw.uniform(0.15, 0.4)), (2, draw.uniform(-0.15, 0.12))) * Z
+    rise = rise - draw.normal(0.05, 0.35) * depth * Y
     neck = Part(
         "neck", ["neck"], walk(path[2] - 0.1 * Z, rise + 0.12 * Z), np.full((2, 2), skull * draw.uniform(0.3, 0.7))
     )
@@ -32,6 +32,7 @@ def robot_parts(draw: Draw) -> list[Part]:
         "head", ["head"] * 2, walk(neck.path[1] + 0.2 * skull * Z, tall * Z, tall * Z), radii, power=_power(draw)
     )
     shoulder = path[2] + draw.uniform(-0.3, 0) * Z + (chest.radii[2, 0] + draw.uniform(0, 0.15)) * X
+    shoulder += draw.normal(0, 0.2) * depth * Y
     hip = hips.radii[0, 0] * draw.uniform(0.6, 1.4) * X
     arms = _arm(draw, shoulder, draw.factor(0.9, 2.1), draw.factor(0.055, 0.2), boxy=True)
     legs = _leg(draw, hip, draw.factor(0.9, 2.5), draw.factor(0.07, 0.24), boxy=True)
@@ -86,7 +87,7 @@ def _arm(draw: Draw, shoulder: np.ndarray, length: float, thick: float, boxy: bo
 
 def _leg(draw: Draw, hip: np.ndarray, length: float, thick: float, boxy: bool) -> list[Part]:
     hip = hip + max(1.15 * thick - hip[0], 0) * X
-    upper, lower = (-length * draw.uniform(0.38, 0.55) * Z for _ in range(2))
+    upper, lower = (-length * draw.uniform(*(0.3, 0.63) if boxy else (0.38, 0.55)) * Z for _ in range(2))
     shin = _segment(draw, "shin*", hip + upper, lower, thick * (draw.factor(0.7, 1.6) if boxy else 0.9), boxy)
     if boxy and draw.unusual(0.3):  # a hock, as a bird's leg has
         shin.path[1:3] += np.outer([0.4, 1], length * draw.uniform(0.1, 0.3) * Y)
