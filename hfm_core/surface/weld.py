@@ -36,6 +36,7 @@ class Welded:
 
 
 def weld(mesh: Mesh) -> Welded:
+    """A mesh that needs nothing done is kept itself, which saves a dense one's memory."""
     size = np.sqrt(face_areas(mesh).sum())
     cells = np.rint(((mesh.vertices - mesh.vertices[mesh.faces[0, 0]]) / (_SAME_POINT * size)).clip(-4e18, 4e18))
     merged = _first_alike(list(cells.astype(np.int64).T))
@@ -63,7 +64,8 @@ def weld(mesh: Mesh) -> Welded:
     del pairs
     flip = _outward(joined, flip, patch)
     joined.faces[flip] = joined.faces[flip, ::-1]
-    return Welded(joined, index[merged], rows, patch)
+    same = all(np.array_equal(new, old) and new.dtype == old.dtype for new, old in zip(joined, mesh, strict=True))
+    return Welded(mesh if same else joined, index[merged], rows, patch)
 
 
 def components(count: int, start: np.ndarray, end: np.ndarray) -> np.ndarray:
