@@ -111,7 +111,7 @@ def confidence_table(pair: Pair) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     guesses = ranked_guesses(pair.source, [pair.target], "auto", NO_LANDMARKS)
     forward = matcher.problem_of(guesses[0], pair.source, NO_LANDMARKS, Settings())
     found, rows = matcher.registered(forward, guesses[0]), pair.target.coarse.rows
-    images = pair.source.hierarchy.proxy.vertices[found.residuals[int(found.problem is not forward)].nearest]
+    images = pair.source.hierarchy.proxy.vertices[found.residuals_in(forward)[0].nearest]
     right = (np.linalg.norm(images - pair.truth, axis=1) < TOLERANCE) & ~pair.outlier
     terms = confidence_terms(forward, found)
     return np.stack([terms[name][rows] for name in CONFIDENCE_WEIGHTS], axis=1), agreement(guesses, 0), right[rows]

@@ -49,6 +49,10 @@ class Registration(NamedTuple):
     residuals: tuple[Residuals, Residuals]  # of the moving and the fixed proxy
     cost: float
 
+    def residuals_in(self, problem: "RegistrationProblem") -> tuple[Residuals, Residuals]:
+        """Those of the moving and the fixed proxy of `problem`, which is this one's or its reverse."""
+        return self.residuals if problem is self.problem else self.residuals[::-1]
+
 
 @dataclass(frozen=True)
 class RegistrationProblem:
@@ -116,7 +120,7 @@ class RegistrationProblem:
 
     def with_hybrid_map(self) -> tuple[FeatureMesh, FeatureMesh]:
         """Both proxies with the features and, beside them, descriptors that lead along the hybrid map."""
-        along = self.with_descriptors(map_descriptors(*self.meshes, self.hybrid_map))
+        along = self.with_descriptors(map_descriptors(*self.meshes, self.hybrid_map()))
         one, two = (
             replace(own, descriptors=_JOINT_WEIGHT * np.c_[own.descriptors, other.descriptors])
             for own, other in zip(self.feature_meshes, along, strict=True)
@@ -151,7 +155,6 @@ class RegistrationProblem:
             zoomout(*bases, put(points), start, steps, (there, here) if feature_weight else None, landmarks)
         )
 
-    @cached_property
     def hybrid_map(self) -> np.ndarray:
         """(n_moving,) fixed vertices, by the hybrid functional map that best carries the features across."""
         bases = [each.leading(*HYBRID_SPLIT) for each in common_part(self.fixed.basis, self.moving.basis)]

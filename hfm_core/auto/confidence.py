@@ -25,7 +25,7 @@ _MOST_DOUBTFUL = 0.35  # share of the area; a cape or a tail alone stays under i
 def confidence_terms(forward: RegistrationProblem, found: Registration) -> dict[str, np.ndarray]:
     """(n_proxy,) for the target, by the names in CONFIDENCE_WEIGHTS. In `forward` the target moves."""
     target, source = forward.moving, forward.fixed
-    own, other = found.residuals if found.problem is forward else found.residuals[::-1]
+    own, other = found.residuals_in(forward)
     places, mean = target.hierarchy.proxy.vertices, neighbour_mean(target.hierarchy.proxy)
     round_trip = np.linalg.norm(places[other.nearest[own.nearest]] - places, axis=1)  # long where a part has no match
     return {

@@ -116,7 +116,7 @@ def registered(forward: RegistrationProblem, guess: Guess) -> Registration:
     guide = None if guess.start.guide == "features" else guide_of(guess.start, source, target)
 
     def rank(found: Registration) -> tuple[bool, float]:
-        images = source.hierarchy.proxy.vertices[found.residuals[int(found.problem is not forward)].nearest]
+        images = source.hierarchy.proxy.vertices[found.residuals_in(forward)[0].nearest]
         strays = np.linalg.norm(images[target.coarse.rows] - guess.positions, axis=1).mean() > DISTINCT
         return bool(strays) and not forward.landmarks_disagree, found.cost
 

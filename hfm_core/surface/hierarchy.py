@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..io.cache import cached
-from .closest import AugmentedSurface
+from .binding import bound
 from .mesh import Mesh, centre_and_size, face_areas, half_edges, interpolate, submesh, unit, vertex_normals
 from .proxy import make_proxy
 from .remesh import split_long_edges
@@ -17,7 +17,6 @@ from .weld import Welded, components, weld
 PROXY_VERTICES = 2000  # shows a body's limbs and face, and keeps all-pairs searches cheap
 LONGEST_EDGE = 0.03  # a length: the fine mesh is at least as dense as the proxy, so that it can bend with it
 _NORMAL_WEIGHT = 0.008  # a length: keeps a fine vertex on its own side of the proxy where two parts touch
-_TRIES = 3  # proxy faces tried for each fine vertex; they are even, so few are enough
 _INTERIOR_DEPTH = 0.012  # a length: deeper under the proxy than its own error
 _INTERIOR_COSINE = -0.3  # between a vertex's normal and the proxy's: clearly turned inward
 _SKIN_SHARE = 0.7  # of the area: a component this large is the skin, and none of it is interior
@@ -94,8 +93,7 @@ def build_hierarchy(welded: Welded, vertices: int | None = PROXY_VERTICES) -> Me
         centre, size = centre_and_size(proxy)
         proxy = Mesh((proxy.vertices - centre) / size, proxy.faces)
         fine, origin = split_long_edges(Mesh((welded.mesh.vertices - centre) / size, welded.mesh.faces), LONGEST_EDGE)
-        coordinates, points = (np.c_[mesh.vertices, _NORMAL_WEIGHT * vertex_normals(mesh)] for mesh in (proxy, fine))
-        face, weights = AugmentedSurface(coordinates, proxy.faces).locate(points, _TRIES)
+        face, weights = bound(fine, proxy, _NORMAL_WEIGHT)
         arrays = (*fine, origin, *proxy, proxy.faces[face], weights, centre, np.array(size))
         return {str(number): array for number, array in enumerate(arrays)}
 

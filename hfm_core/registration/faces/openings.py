@@ -125,7 +125,9 @@ class _DualGraph:
             occlusion = occlusion[sample]
             shade = np.digitize(occlusion, sorted(levels))
             passing = shade[self.one] != shade[self.other]
-            rows = rows[np.isin(sample[rows], sample[np.r_[self.one[passing], self.other[passing]]])]
+            rows = np.setdiff1d(
+                rows[np.isin(sample[rows], sample[np.r_[self.one[passing], self.other[passing]]])], some
+            )
         if len(rows):
             occlusion[rows] = ambient_occlusion(self.surface, rows, rays, min(levels))
         return occlusion
