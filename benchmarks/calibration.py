@@ -93,10 +93,10 @@ def guess_table(pair: Pair) -> tuple[np.ndarray, np.ndarray]:
 def fit_guesses(tables: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
     """A conditional logit: the guesses with the least error should be the likeliest. No term may count in favour.
 
-    The weight of a turn is the log odds in TURNS: too few pairs are in doubt to tell it better.
+    A turn and a tilt weigh the log odds in TURNS: how artists place their meshes is not for generated pairs to tell.
     """
     turn = np.log(TURNS[0] / TURNS[180])
-    bounds = [(turn, turn) if name == "turn" else (0, None) for name in GUESS_WEIGHTS]
+    bounds = [(turn, turn) if name in ("turn", "tilt") else (0, None) for name in GUESS_WEIGHTS]
     spread = np.concatenate([terms - terms.mean(axis=0) for terms, _ in tables]).std(axis=0)
 
     def loss(weights: np.ndarray) -> float:
@@ -158,7 +158,7 @@ def main() -> None:
     parser.add_argument("--assets", type=Path)
     parser.add_argument("--weights", type=Path)
     parser.add_argument("--image-model")
-    parser.add_argument("--pairs", type=int, default=132, help="to fit to; a third as many check the fit")
+    parser.add_argument("--pairs", type=int, default=264, help="to fit to; a third as many check the fit")
     parser.add_argument("--plot", type=Path)
     args = parser.parse_args()
     args.work.mkdir(parents=True, exist_ok=True)

@@ -125,9 +125,8 @@ class _DualGraph:
             occlusion = occlusion[sample]
             shade = np.digitize(occlusion, sorted(levels))
             passing = shade[self.one] != shade[self.other]
-            rows = np.setdiff1d(
-                rows[np.isin(sample[rows], sample[np.r_[self.one[passing], self.other[passing]]])], some
-            )
+            at_edge = np.isin(sample[rows], sample[np.r_[self.one[passing], self.other[passing]]])
+            rows = np.setdiff1d(rows[at_edge], some)
         if len(rows):
             occlusion[rows] = ambient_occlusion(self.surface, rows, rays, min(levels))
         return occlusion
