@@ -25,7 +25,7 @@ from hfm_core.auto.confidence import TOLERANCE, confidence_terms
 from hfm_core.auto.families import reconciled
 from hfm_core.auto.guesses import DISTINCT, agreement, ranked_guesses, tried
 from hfm_core.auto.second_opinion import SecondOpinion
-from hfm_core.auto.starts import all_starts
+from hfm_core.auto.starts import all_starts, may_face_alike
 from hfm_core.fmap.neighbours import nearest
 from hfm_core.network.devices import Device
 from hfm_core.network.predictor import built_in_weights
@@ -85,7 +85,8 @@ def guess_table(pair: Pair) -> tuple[np.ndarray, np.ndarray]:
     """The (g, t) terms and the (g,) errors of every start's guess."""
     source, target = pair.source, pair.target
     opinion = SecondOpinion(source, target) if source.image_model else None
-    guesses = tried(source, target, all_starts(source, target, True, NO_LANDMARKS), "auto", NO_LANDMARKS, opinion)
+    starts = all_starts(source, target, may_face_alike(source, target, "auto"), NO_LANDMARKS)
+    guesses = tried(source, target, starts, "auto", NO_LANDMARKS, opinion)
     errors = [np.linalg.norm(guess.positions - pair.truth[target.coarse.rows], axis=1).mean() for guess in guesses]
     return np.array([[guess.terms.get(name, 0) for name in GUESS_WEIGHTS] for guess in guesses]), np.array(errors)
 

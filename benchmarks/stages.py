@@ -2,7 +2,7 @@
 
     python benchmarks/stages.py ../shared/score.py faust smal --pairs 8
 
-Each variant switches one stage off. Figures are those of the scoring script that is named.
+Each variant switches one stage off, or on for every pair. Figures are those of the scoring script that is named.
 """
 
 import argparse
@@ -17,6 +17,7 @@ import numpy as np
 import hfm_core
 from hfm_core.auto import candidates
 from hfm_core.auto import matcher as auto
+from hfm_core.auto.calibration import GUESS_WEIGHTS
 from hfm_core.matching import match
 from hfm_core.registration import lift
 from hfm_core.surface.mesh import Mesh, centre_and_size
@@ -25,6 +26,8 @@ VARIANTS: dict[str, tuple[dict[str, Any], Any]] = {
     "default": ({}, nullcontext()),
     "no elastic block": ({"basis": (88, 0)}, nullcontext()),
     "no hybrid guide": ({}, patch.object(candidates.RegistrationProblem, "near_isometry", False)),
+    "hybrid guide for all": ({}, patch.object(candidates.RegistrationProblem, "near_isometry", True)),
+    "no hybrid evidence": ({}, patch.dict(GUESS_WEIGHTS, laplace=0, elastic=0)),
     "no polish": ({"polish": False}, nullcontext()),
     "no creases": ({}, patch.object(lift, "_CREASE_WEIGHT", 0)),
     "no close-ups": ({}, patch.object(auto, "with_close_ups", lambda moving, fixed, positions: positions)),

@@ -109,12 +109,16 @@ class ShapeAnalysis:
         return symmetry_planes(self.hierarchy.unsplit, least=0)
 
     @lazy
+    def upright_normals(self) -> list[np.ndarray]:
+        """Of the upright planes in which the shape is roughly symmetric; the best first."""
+        return [
+            each.normal for each in self.planes if each.score > _ROUGHLY_SYMMETRIC and abs(each.normal[2]) < _UPRIGHT
+        ]
+
+    @lazy
     def upright(self) -> np.ndarray | None:
-        """The turn about +Z that takes the shape's upright plane of symmetry to x = 0, if it has one."""
-        for plane in self.planes:
-            if plane.score > _ROUGHLY_SYMMETRIC and abs(plane.normal[2]) < _UPRIGHT:
-                return yaw(-np.degrees(np.arctan2(plane.normal[1], plane.normal[0])))
-        return None
+        """The turn about +Z that takes the first of those planes to x = 0, if there is one."""
+        return next((yaw(-np.degrees(np.arctan2(y, x))) for x, y, _ in self.upright_normals), None)
 
     @lazy
     def appearance(self) -> Appearance:

@@ -22,7 +22,7 @@ from ..network.outputs import HYBRID_SPLIT, UNNAMED
 from ..registration.icp import FeatureMesh, Schedule, as_lengths, map_descriptors, nonrigid_icp
 from ..registration.landmarks import LandmarkWarp
 from ..registration.residuals import Residuals, cost, residuals
-from ..surface.mesh import Mesh, edge_table
+from ..surface.mesh import Mesh, genus
 from .analysis import ShapeAnalysis
 from .starts import Guide
 
@@ -73,11 +73,15 @@ class RegistrationProblem:
         return self.moving.prediction.family == self.fixed.prediction.family not in UNNAMED
 
     @property
+    def are_bodies(self) -> bool:
+        """Whether both are people, or both quadrupeds."""
+        return self.same_family and self.moving.prediction.family in ("person", "quadruped")
+
+    @property
     def near_isometry(self) -> bool:
         """Whether they are two poses of like bodies. Far from that, or on a round head, the spectrum misleads."""
         one, two = (shape.laplace.values[1:_SPECTRUM_SIZE] for shape in (self.moving, self.fixed))
-        body = self.same_family and self.moving.prediction.family in ("person", "quadruped")
-        return body and np.abs(np.log(one / two)).mean() < _ISOMETRIC
+        return self.are_bodies and np.abs(np.log(one / two)).mean() < _ISOMETRIC
 
     @property
     def feature_weight(self) -> float:
@@ -194,13 +198,9 @@ def candidates(problem: RegistrationProblem, guide: Guide | None, rough: np.ndar
             problem.with_hybrid_map() if problem.near_isometry else None, Schedule().resumed(), rough
         )
     # A surface cannot be pulled open where it is joined, so it matters which of the two moves.
-    genus = [_genus(mesh) for mesh in meshes]
-    yield first._replace(cost=first.cost * (_GENUS_PENALTY if genus[0] > genus[1] else 1))
-    if first.cost > _SIMILAR_COST and genus[0] >= genus[1]:
+    handles = [genus(mesh) for mesh in meshes]
+    yield first._replace(cost=first.cost * (_GENUS_PENALTY if handles[0] > handles[1] else 1))
+    if first.cost > _SIMILAR_COST and handles[0] >= handles[1]:
         yield problem.reversed().register()
     if problem.landmarks_disagree:
         yield problem.register(problem.with_descriptors(landmark_descriptors(*meshes, problem.landmarks)))
-
-
-def _genus(mesh: Mesh) -> int:
-    return (2 - len(mesh.vertices) + len(edge_table(mesh.faces)[0]) - len(mesh.faces)) // 2

@@ -8,8 +8,8 @@ from scipy.special import expit
 
 from ..correspondence import DOUBTFUL
 from ..fmap.sampling import edge_graph, graph_distances
-from ..surface.mesh import Mesh, vertex_areas
-from ..surface.remesh import neighbour_mean
+from ..surface.mesh import Mesh, genus, vertex_areas
+from ..surface.remesh import fill_holes, neighbour_mean
 from .calibration import CONFIDENCE_WEIGHTS
 from .candidates import DECISIVE_LANDMARKS, Registration, RegistrationProblem
 from .guesses import Guess, agreement
@@ -19,6 +19,7 @@ TOLERANCE = 0.05  # a length, 7 cm on a person: the confidence is the chance of 
 _UNRELATED = 0.09  # a length: the mean feature distance past which two shapes have nothing in common
 _LANDMARK_REACH = 0.08  # a length: the error this far from a landmark is half independent of it
 _OFF_PROXY = 0.08  # a length: a part this far from the proxy, such as a floating prop, took no part in the match
+_FUSED_HANDLES = 2  # more than the other body has; a single one may be a ring or a plait
 _MOST_DOUBTFUL = 0.35  # share of the area; a cape or a tail alone stays under it
 
 
@@ -64,6 +65,22 @@ def family_warnings(forward: RegistrationProblem, found: Registration) -> list[s
     return [
         f"The source looks like {one} and the target like {two}, so the match is doubtful. Check it, and add "
         "landmarks where it is wrong."
+    ]
+
+
+def fusion_warnings(forward: RegistrationProblem) -> list[str]:
+    """A sentence for the user if one body's skin has grown together, as a scan's does where its limbs touch.
+
+    No continuous map undoes that, and a hand that is one with a hip looks like a hip, so the confidence misses it.
+    """
+    sides = {"target": forward.moving.hierarchy, "source": forward.fixed.hierarchy}
+    handles = {name: genus(fill_holes(each.proxy)) for name, each in sides.items()}
+    fused = max(handles, key=handles.__getitem__)
+    if not forward.are_bodies or sides[fused].component.any() or np.ptp(list(handles.values())) < _FUSED_HANDLES:
+        return []
+    return [
+        f"The {fused}'s limbs seem fused to its body or to each other, so a limb may be taken for what it touches. "
+        "Check the hands and feet, and add landmarks where they are wrong."
     ]
 
 

@@ -19,11 +19,12 @@ from .calibration import GUESS_WEIGHTS
 from .candidates import as_descriptors
 from .evidence import Evidence, evidence
 from .second_opinion import SecondOpinion
-from .starts import Start, all_starts, guide_of, likely_starts
+from .starts import Start, all_starts, guide_of, likely_starts, may_face_alike
 
 DISTINCT = 0.1  # a length: the mean distance between two maps that differ by a turn or by swapped limbs
 CLOSE = 0.2  # the probability from which a runner-up is worth a warning
 
+_VERY_DIFFERENT = 2 * DISTINCT  # a length: no slide along the surface explains as much
 _FLOOR = Evidence(0.005, 0.03, 0.01, 0.05, 0.02, 0.02, 0.02)  # of each: what remeshing alone gives
 _SURE_NETWORK = 0.7  # its familiarity times its frame's probability, from which only the likely starts are tried
 _SURE_GUESS = 0.95  # and the probability that its own must then keep
@@ -51,8 +52,8 @@ def ranked_guesses(
 
     The second of the `targets`, if there is one, is the first's mirror image.
     """
-    as_placed, first = placement != "any", []
-    if len(targets) == 1 and are_familiar(source, targets[0]):
+    as_placed, first = may_face_alike(source, targets[0], placement), []
+    if len(targets) == 1 and _are_familiar(source, targets[0]):
         starts = likely_starts(source, targets[0], as_placed)
         found = _distinct(source, tried(source, targets[0], starts, placement, landmarks))
         sure = found[0].start is starts[0] and found[0].probability > _SURE_GUESS
@@ -61,7 +62,7 @@ def ranked_guesses(
             return found
     guesses = []
     for mirrored, target in enumerate(targets):
-        opinion = SecondOpinion(source, target) if source.image_model else None
+        opinion = second_opinion(source, target)
         found = tried(source, target, all_starts(source, target, as_placed, landmarks), placement, landmarks, opinion)
         guesses += [guess._replace(cost=guess.cost + _MIRROR_COST * mirrored) for guess in found]
     found = _distinct(source, guesses, first)
@@ -83,14 +84,15 @@ def tried(
 ) -> list[Guess]:
     """The guess that each start leads to. The first start is the network's own."""
     results, guesses = side_by_side(lambda start: _registered(source, target, start), starts), []
+    as_placed = may_face_alike(source, target, placement)
     for start, (positions, against) in zip(starts, results, strict=True):
         rotation = fitted_similarity(target.coarse.mesh.vertices, positions).rotation
         degrees = np.degrees(Rotation.from_matrix(rotation).magnitude())
         about_up = np.degrees(np.arctan2(rotation[1, 0] - rotation[0, 1], rotation[0, 0] + rotation[1, 1]))
         terms = dict(zip(Evidence._fields, np.log(against + _FLOOR).tolist(), strict=True))
         terms["tilt"] = min(1 - rotation[2, 2], 1)
-        terms["turn"] = (placement != "any") * (1 - np.exp(-((about_up / _PLACED_DEGREES) ** 2) - 2 * terms["tilt"]))
-        terms["dissent"] = _trust(source, target) * min(_distance(positions, results[0][0]) / (2 * DISTINCT), 1)
+        terms["turn"] = as_placed * (1 - np.exp(-((about_up / _PLACED_DEGREES) ** 2) - 2 * terms["tilt"]))
+        terms["dissent"] = _trust(source, target) * min(_distance(positions, results[0][0]) / _VERY_DIFFERENT, 1)
         terms["unguided"] = float(not start.by_network)
         terms |= opinion.terms(positions, rotation) if opinion else {}
         guess = Guess(start, target, positions, terms, sum(GUESS_WEIGHTS[name] * terms[name] for name in terms))
@@ -112,23 +114,28 @@ def agreement(guesses: list[Guess], chosen: int) -> np.ndarray:
 
 
 def runner_up_warnings(guesses: list[Guess]) -> list[str]:
-    """A sentence for the user if the second guess is nearly as likely as the first, on how the two differ."""
-    if softmax([-guess.cost for guess in guesses])[0] > 1 - CLOSE:
+    """A sentence for the user if guesses that are very unlike the first are nearly as likely, on how they differ."""
+    chances = softmax([-guess.cost for guess in guesses])
+    rivals = [(chance, way) for chance, guess in zip(chances, guesses, strict=True) if (way := _how(guesses[0], guess))]
+    if sum(chance for chance, _ in rivals) < CLOSE:
         return []
-    frame = guesses[0].start.source_frame
-    turn = fitted_similarity(guesses[0].positions @ frame.T, guesses[1].positions @ frame.T).rotation
-    if guesses[0].target is not guesses[1].target:
-        way = "mirrored"
-    elif turn[2, 2] < 0.5:  # the cosine of the angle between the two ups
-        way = "upside down" if turn[2, 2] < -0.5 else "rolled onto its side or tipped over"
-    else:
-        way = (
-            "front to back" if turn[1, 1] < -0.5 else "a quarter turn off" if turn[1, 1] < 0.5 else "on the wrong limbs"
-        )
     return [
-        f"This match is a guess, and may be {way}: another one fits nearly as well. If it is wrong, try the next guess "
-        "or add a landmark."
+        f"This match is a guess, and may be {rivals[0][1]}: another one fits nearly as well. If it is wrong, try the "
+        "next guess or add a landmark."
     ]
+
+
+def _how(guess: Guess, other: Guess) -> str | None:
+    """How a guess is wrong if the other is right; None if it has only slid, which lowers the confidence there."""
+    if guess.target is not other.target:
+        return "mirrored"
+    frame = guess.start.source_frame
+    turn = fitted_similarity(guess.positions @ frame.T, other.positions @ frame.T).rotation
+    if turn[2, 2] < 0.5:  # the cosine of the angle between the two ups
+        return "upside down" if turn[2, 2] < -0.5 else "rolled onto its side or tipped over"
+    if turn[1, 1] < 0.5:
+        return "front to back" if turn[1, 1] < -0.5 else "a quarter turn off"
+    return "on the wrong limbs" if _distance(guess.positions, other.positions) > _VERY_DIFFERENT else None
 
 
 def _registered(source: ShapeAnalysis, target: ShapeAnalysis, start: Start) -> tuple[np.ndarray, np.ndarray]:
@@ -154,7 +161,12 @@ def _distinct(source: ShapeAnalysis, guesses: list[Guess], first: list[Guess] | 
     return [guess._replace(probability=float(chance)) for guess, chance in zip(kept, chances, strict=True)]
 
 
-def are_familiar(source: ShapeAnalysis, target: ShapeAnalysis) -> bool:
+def second_opinion(source: ShapeAnalysis, target: ShapeAnalysis) -> SecondOpinion | None:
+    """None where the network is sure: it knows a handstand, which in a picture looks like someone upright."""
+    return SecondOpinion(source, target) if source.image_model and not _are_familiar(source, target) else None
+
+
+def _are_familiar(source: ShapeAnalysis, target: ShapeAnalysis) -> bool:
     return _trust(source, target) > _SURE_NETWORK
 
 

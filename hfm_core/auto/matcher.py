@@ -19,10 +19,9 @@ from ..surface.hierarchy import MeshHierarchy, proxy_landmarks
 from .analysis import BASIS, ShapeAnalysis
 from .candidates import Registration, RegistrationProblem, candidates
 from .close_ups import counterpart, with_close_ups
-from .confidence import confidence, doubt_warnings, family_warnings
+from .confidence import confidence, doubt_warnings, family_warnings, fusion_warnings
 from .families import mirror_images, reconciled
-from .guesses import DISTINCT, Guess, are_familiar, ranked_guesses, runner_up_warnings
-from .second_opinion import SecondOpinion
+from .guesses import DISTINCT, Guess, ranked_guesses, runner_up_warnings, second_opinion
 from .starts import guide_of
 
 _LOOKS_WEIGHT = 1.0  # of the image model's unit features, against the two unit views of the network
@@ -93,14 +92,14 @@ def match_shapes(source: ShapeAnalysis, target: ShapeAnalysis, settings: Setting
 
     # 8. Confidence
     points, sure = both(smoothing, partial(confidence, forward, best, guesses, settings.guess))
-    settings.warnings.extend(family_warnings(forward, best) + runner_up_warnings(guesses[settings.guess :]))
+    settings.warnings.extend(family_warnings(forward, best) + fusion_warnings(forward))
+    settings.warnings.extend(runner_up_warnings(guesses[settings.guess :]))
     return _with_doubts(FineMap(points, sure), target, settings)
 
 
 def problem_of(guess: Guess, source: ShapeAnalysis, landmarks: np.ndarray, settings: Settings) -> RegistrationProblem:
     """The target's proxy, to be laid on the source's, with the network's features of both as they face in the guess."""
-    unsure = source.image_model and not are_familiar(source, guess.target)
-    opinion = SecondOpinion(source, guess.target) if unsure else None
+    opinion = second_opinion(source, guess.target)
     source, target = source.turned(guess.start.source_frame), guess.target.turned(guess.start.target_frame)
     there, here = _features(source, target, settings)
     if opinion:

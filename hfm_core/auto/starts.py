@@ -18,6 +18,7 @@ from .analysis import ShapeAnalysis
 
 _SURE_FRAME = 0.5  # the probability from which the network's front is taken before the scene's
 _SAME_START = 1 + 2 * np.cos(np.radians(20))  # the trace of a turn that non-rigid ICP makes up for by itself
+_PARALLEL = np.cos(np.radians(30))  # of two planes of symmetry: a stride or a twisted trunk turns one less
 _ALIGNMENT_WEIGHT = 0.1  # of the aligned positions as descriptors: a faint memory of the start
 _GROW = (6, 0), 8  # ZoomOut's first split and steps, for a map that is right only in its first functions
 _FROM_ALIGNMENT = Schedule(
@@ -47,6 +48,14 @@ class Guide(NamedTuple):
     weight: float = 1.0  # of the descriptors, once they are scaled to lengths
     schedule: Schedule = Schedule()
     positions: np.ndarray | None = None  # (n, 3) where the target starts from
+
+
+def may_face_alike(source: ShapeAnalysis, target: ShapeAnalysis, placement: str) -> bool:
+    """Whether the way that they stand is a clue. It is none if their planes of symmetry plainly cross."""
+    if placement != "auto":
+        return placement != "any"
+    cosines = [abs(one @ other) for one in source.upright_normals for other in target.upright_normals]
+    return bool(max(cosines, default=1) > _PARALLEL)
 
 
 def likely_starts(source: ShapeAnalysis, target: ShapeAnalysis, as_placed: bool) -> list[Start]:

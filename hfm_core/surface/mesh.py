@@ -117,3 +117,8 @@ def surface_samples(mesh: Mesh, count: int) -> tuple[np.ndarray, np.ndarray]:
     s, t = np.modf(np.outer([0.7548776662, 0.5698402910], np.arange(1, count + 1)))[0]  # a low-discrepancy sequence
     s, t = np.where(s + t > 1, [1 - s, 1 - t], [s, t])
     return face, np.stack([1 - s - t, s, t], axis=1)
+
+
+def genus(mesh: Mesh) -> int:
+    """The handles of a manifold of one piece. Every two open rims count as one more."""
+    return (2 - len(mesh.vertices) + len(edge_table(mesh.faces)[0]) - len(mesh.faces)) // 2

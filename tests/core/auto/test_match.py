@@ -12,7 +12,8 @@ import hfm_core
 from hfm_core import InputError
 from hfm_core.io import cache
 from hfm_core.surface.mesh import Mesh
-from hfm_core.training.generated.rig import stretched
+from hfm_core.surface.proxy import hull_proxy
+from hfm_core.training.generated.rig import Y, posed, stretched, turn, world_turns
 from hfm_core.training.generated.sculpt import pebble
 
 
@@ -97,6 +98,22 @@ def test_two_chairs_match_leg_for_leg():
     found = hfm_core.match(source, (Rotation.from_euler("z", 70, degrees=True).apply(vertices), faces))
     assert np.mean(found.vertex // 8 == np.arange(48) // 8) >= 40 / 48  # the legs' tops are inside the seat
     assert error(found, source, source.vertices) < 0.015
+
+
+def test_a_body_whose_hands_have_grown_to_its_thighs_is_named():
+    rig = person()
+    akimbo = {
+        "upperarm.L": turn(Y, 35),
+        "upperarm.R": turn(Y, -35),
+        "forearm.L": turn(Y, 85),
+        "forearm.R": turn(Y, -85),
+    }
+    loose = posed(rig, world_turns(rig, akimbo)).mesh
+    loose = loose._replace(vertices=loose.vertices + 3)
+    fused = hull_proxy(loose, 2500)
+    assert not any("fused" in warning for warning in hfm_core.match(rig.mesh, loose).warnings)
+    assert "The target's limbs seem fused" in hfm_core.match(rig.mesh, fused).warnings[0]
+    assert "The source's limbs seem fused" in hfm_core.match(fused, rig.mesh).warnings[0]
 
 
 def test_a_hopeless_pair_gets_a_warning():

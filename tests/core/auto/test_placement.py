@@ -6,10 +6,18 @@ from shapes import box, dancer, error, grid, person, together, torus
 
 import hfm_core
 from hfm_core import InputError
+from hfm_core.auto.alignment import yaw
+from hfm_core.auto.analysis import ShapeAnalysis
+from hfm_core.auto.guesses import Guess, runner_up_warnings
 from hfm_core.auto.placement import are_in_place
+from hfm_core.auto.starts import Start, may_face_alike
 from hfm_core.correspondence import DOUBTFUL
+from hfm_core.network.devices import Device
+from hfm_core.network.predictor import built_in_weights
 from hfm_core.surface.closest import Surface
+from hfm_core.surface.hierarchy import build_hierarchy
 from hfm_core.surface.mesh import Mesh, submesh, vertex_normals
+from hfm_core.surface.weld import weld
 from hfm_core.training.generated.rig import Y, posed, stretched, turn, world_turns
 
 
@@ -95,6 +103,28 @@ def test_shapes_without_a_front_go_by_their_placement_and_any_says_that_it_guess
     unsure = hfm_core.match(source, target, placement="any")
     assert any("may be front to back" in warning for warning in unsure.warnings)
     assert unsure.confidence.mean() < found.confidence.mean()
+
+
+@pytest.mark.parametrize(("degrees", "clue"), [(0, True), (15, True), (180, True), (50, False), (125, False)])
+def test_how_two_shapes_stand_is_no_clue_where_their_planes_of_symmetry_cross(degrees, clue):
+    mesh = person().mesh
+    source, target = (
+        ShapeAnalysis(build_hierarchy(weld(each)), built_in_weights(), Device())
+        for each in (mesh, Mesh(mesh.vertices @ yaw(degrees).T, mesh.faces))
+    )
+    assert [may_face_alike(source, target, each) for each in ("auto", "same-facing", "any")] == [clue, True, False]
+
+
+@pytest.mark.parametrize(
+    ("degrees", "shift", "way"),
+    [(180, 0, "front to back"), (90, 0, "a quarter turn off"), (0, 0.3, "on the wrong limbs"), (10, 0.12, None)],
+)
+def test_a_close_runner_up_is_named_unless_it_has_only_slid(degrees, shift, way):
+    points = np.random.default_rng(0).normal(0, 0.2, (50, 3))
+    first = Guess(Start(np.eye(3), np.eye(3), "features"), None, points, {}, 0.0)
+    second = first._replace(positions=points @ yaw(degrees).T + [0, 0, shift], cost=0.5)
+    assert [f"may be {way}:" in warning for warning in runner_up_warnings([first, second])] == [True] * bool(way)
+    assert runner_up_warnings([first, second._replace(cost=3.0)]) == []
 
 
 def test_the_next_guess_of_a_table_is_the_half_turn():

@@ -5,7 +5,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy as np
 import pytest
-from shapes import box, dancer, person, together
+from shapes import box, dancer, error, person, together
 
 import hfm_core
 from hfm_core import InputError
@@ -13,6 +13,7 @@ from hfm_core.correspondence import UNFAMILIAR
 from hfm_core.io.download import Checksum
 from hfm_core.network.devices import Device
 from hfm_core.surface.mesh import Mesh
+from hfm_core.training.generated.rig import stretched
 from hfm_core.vision import appearance, model_files
 from hfm_core.vision.dinov2 import load_image_model
 from hfm_core.vision.render import camera, render
@@ -96,6 +97,11 @@ def test_where_the_network_is_sure_it_does_not_run(tmp_path):
     for name, content in FILES.items():  # these would be refused if they were read
         (tmp_path / name).write_bytes(content)
     assert hfm_core.match(person().mesh, dancer(), image_model=tmp_path).warnings == []
+    source = person().mesh
+    handstand = Mesh(stretched(person(), {"head": (1.2,) * 3}).mesh.vertices * [-1, 1, -1] + 5, source.faces)
+    for guess in (0, 1):  # a later guess tries every start
+        found = hfm_core.match(source, handstand, guess=guess, image_model=tmp_path)
+        assert (error(found, source, source.vertices) < 0.03) == (guess == 0)
     with pytest.raises(InputError, match="cannot be used"):
         hfm_core.match(truck(0.6, 0.15), truck(0.45, 0.2), placement="any", image_model=tmp_path)
 
