@@ -29,6 +29,7 @@ VARIANTS: dict[str, tuple[dict[str, Any], Any]] = {
     "hybrid guide for all": ({}, patch.object(candidates.RegistrationProblem, "near_isometry", True)),
     "no hybrid evidence": ({}, patch.dict(GUESS_WEIGHTS, laplace=0, elastic=0)),
     "no polish": ({"polish": False}, nullcontext()),
+    "no smoothing": ({}, patch.object(auto, "smoothed", lambda source, target, points, held: points)),
     "no creases": ({}, patch.object(lift, "_CREASE_WEIGHT", 0)),
     "no close-ups": ({}, patch.object(auto, "with_close_ups", lambda moving, fixed, positions: positions)),
 }

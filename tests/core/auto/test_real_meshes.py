@@ -21,8 +21,8 @@ def script(shared):
     [
         ("faust", 1, {"error": 2.5, "wobble": 8}),
         ("scape", 1, {"error": 2.7, "folded": 0.2}),
-        ("smal", 2, {"error": 5.2}),  # both with a hippo, the hardest of its animals
-        ("topkids", 1, {"error": 9.0}),  # the hardest pair of its suite; two swapped limbs cost more
+        ("smal", 2, {"error": 4.5}),  # both with a hippo, the hardest of its animals
+        ("topkids", 1, {"error": 7.0}),  # a crouch with fused limbs
         ("homer", 1, {"error": 1.5, "wobble": 6}),
         ("head", 1, {"error": 1.3, "wobble": 5}),
         ("cat-lion", 1, {"error": 2.8, "wobble": 16}),
