@@ -73,10 +73,12 @@ def fusion_warnings(forward: RegistrationProblem) -> list[str]:
 
     No continuous map undoes that, and a hand that is one with a hip looks like a hip, so the confidence misses it.
     """
+    if not forward.are_bodies:
+        return []
     sides = {"target": forward.moving.hierarchy, "source": forward.fixed.hierarchy}
     handles = {name: genus(fill_holes(each.proxy)) for name, each in sides.items()}
     fused = max(handles, key=handles.__getitem__)
-    if not forward.are_bodies or sides[fused].component.any() or np.ptp(list(handles.values())) < _FUSED_HANDLES:
+    if handles[fused] - min(handles.values()) < _FUSED_HANDLES or sides[fused].component.any():
         return []
     return [
         f"The {fused}'s limbs seem fused to its body or to each other, so a limb may be taken for what it touches. "

@@ -24,13 +24,13 @@ def bound(mesh: Mesh, coarse: Mesh, normal_weight: float) -> tuple[np.ndarray, n
     here, there = (np.c_[each.vertices, normal_weight * vertex_normals(each)] for each in (mesh, coarse))
     face, weights = AugmentedSurface(there, coarse.faces).locate(here, _TRIES)
     ring = adjacency(coarse).astype(bool) + sparse.identity(len(there), bool, "csr")
-    two_rings, (start, end) = ring @ ring, half_edges(mesh.faces).T
+    two_rings = ring @ ring
     astray = _islands(mesh, coarse.faces[face, weights.argmax(axis=1)], two_rings @ two_rings)
     if not astray.any():
         return face, weights
     faces_near = two_rings @ interpolation_matrix(coarse.faces, np.ones(coarse.faces.shape), len(there)).T
     farthest = np.linalg.norm(interpolate(there, coarse.faces[face], weights) - here, axis=1) + _SLACK
-    start, end, placed = start[astray[start]], end[astray[start]], ~astray
+    (start, end), placed = half_edges(mesh.faces[astray[mesh.faces].any(axis=1)]).T, ~astray
     while (shore := astray[start] & placed[end]).any():
         vertices, first = np.unique(start[shore], return_index=True)
         beside = end[shore][first]
