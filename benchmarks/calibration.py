@@ -70,7 +70,8 @@ def pairs(shapes: Shapes, numbers: range, models: list[Weights], image_model: Pa
         turn = list(TURNS)[rng.choice(len(TURNS), p=list(TURNS.values()))]
         sides, looks = [], image_model if number % len(models) == len(models) - 1 else None
         for degrees in (0, rng.uniform(0, 360) if turn is None else turn):
-            mesh, labels = labelled_proxy(shapes.figure(family, 2 * VALIDATION_ROUND + number, rng), rng)
+            proxy = labelled_proxy(shapes.figure(family, 2 * VALIDATION_ROUND + number, rng), rng)
+            mesh, labels = proxy.mesh, proxy.labels
             mesh = Mesh(mesh.vertices @ yaw(degrees).T, mesh.faces)
             hierarchy = build_hierarchy(weld(mesh))
             own = labels[nearest(mesh.vertices, hierarchy.proxy.vertices * hierarchy.size + hierarchy.centre)]

@@ -43,11 +43,19 @@ def operators(mesh: Mesh, values: np.ndarray, functions: np.ndarray, mass: np.nd
 
 
 def thinned(whole: Operators, rows: np.ndarray) -> Operators:
-    """NumPy operators for some evenly spread vertices alone. The network does nearly as well on them, and is faster."""
-    functions = whole.functions[rows]
-    # Least squares in place of an integral, so that smooth signals still project exactly.
-    projection = np.linalg.solve(functions.T @ functions + np.eye(len(whole.values), dtype=np.float32), functions.T)
+    """NumPy operators for some well spread vertices alone. The network does nearly as well on them, and is faster."""
+    functions, mass = whole.functions[rows], np.abs(whole.projection[0, rows])  # the first function is constant
+    projection = sampled_projection(functions, mass)
     return Operators(whole.values, functions, projection, whole.gradient_x[rows], whole.gradient_y[rows])
+
+
+def sampled_projection(functions: np.ndarray, mass: np.ndarray) -> np.ndarray:
+    """(k, s) onto (s, k) functions at s samples, whose (s,) masses need only be in proportion.
+
+    It is least squares in place of an integral, so that smooth signals still project exactly.
+    """
+    weighted = functions.T * (mass / mass.mean())
+    return np.linalg.inv(weighted @ functions + np.eye(len(weighted), dtype=np.float32)) @ weighted
 
 
 def tangent_frames(mesh: Mesh) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -16,7 +16,7 @@ _FEWEST_SAMPLES, _MOST_SAMPLES = 100, 300_000  # the most bounds the time on a m
 _BULK = 0.02, 0.98  # quantiles of the area that set the bounds, so that a stray crumb cannot make the grid huge
 _OVERHANG = 0.5  # of the bulk's longest side: how far beyond it a tail or a spear is still kept
 _FAR = 1.5  # cells: the distance given to all that is outside the narrow band
-_LEAST_PART = 0.01  # of the hull's cells: a smaller loose part is not tied on
+_LEAST_PART = 0.003  # of the hull's cells, about a stick figure's hand: a smaller loose part is not tied on
 
 
 def outer_hull(surface: Surface, cell: float) -> Mesh:

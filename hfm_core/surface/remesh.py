@@ -103,14 +103,22 @@ def fill_holes(mesh: Mesh, longest: float = np.inf, shortest: float = 0) -> Mesh
     return Mesh(np.concatenate([mesh.vertices, centres[fill]]), np.concatenate([mesh.faces, fans]))
 
 
-def decimated(mesh: Mesh, count: int) -> Mesh:
-    """A manifold with its shortest edges collapsed, down to about `count` vertices. The topology stays."""
+def decimated(mesh: Mesh, count: int, normal_weight: float = 0) -> Mesh:
+    """A manifold with its shortest edges collapsed, down to about `count` vertices. The topology stays.
+
+    Edges are measured in (position, `normal_weight` times the normal), as by Lévy and Bonneel (2012). A tube that is
+    thinner than that length keeps a whole ring of vertices, however little area it has.
+    """
     if len(mesh.vertices) <= count:
         return mesh
     most_faces = len(mesh.faces) - 2 * (len(mesh.vertices) - count)
     most_faces = max(most_faces, int(_FEWEST_FACES * count))
-    vertices, faces, _, _ = igl.decimate(np.asfortranarray(mesh.vertices), mesh.faces.astype(np.int32, "F"), most_faces)
-    return Mesh(np.ascontiguousarray(vertices), np.ascontiguousarray(faces)) if len(faces) else mesh
+    points = mesh.vertices
+    if normal_weight:
+        normals = vertex_normals(mesh)
+        points = np.c_[points, normal_weight * (normals + neighbour_mean(mesh) @ normals) / 2]
+    points, faces, _, _ = igl.decimate(np.asfortranarray(points), mesh.faces.astype(np.int32, "F"), most_faces)
+    return Mesh(np.ascontiguousarray(points[:, :3]), np.ascontiguousarray(faces)) if len(faces) else mesh
 
 
 def adjacency(mesh: Mesh) -> sparse.csr_matrix:

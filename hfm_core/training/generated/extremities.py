@@ -1,13 +1,19 @@
 """Heads, busts and hands, cut from a body anywhere, with the cut left open or closed."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...surface.mesh import centre_and_size
 from ...surface.remesh import fill_holes
 from .ornaments import with_glasses, with_hair_cards
 from .rig import Rig, X, Y, Z, factor, jitter, posed, stretched, turn, upright, world_turns
-from .sculpt import Figure, extent, melted, padded, ramp, rounded, smoothed, sprouted, warped, waves
+from .sculpt import Figure, as_it_is, extent, melted, padded, ramp, rounded, smoothed, sprouted, warped, waves
 from .templates import FamilyTemplate
+
+_GLOVES = 0.5  # the share of generated hands that are gloves or a cartoon's
+_FEWER_FINGERS = 0.45  # the share of those that have two or three fingers beside the thumb
+_AS_MODELLED = 0.6  # the share of artists' hands that keep their own pose
 
 
 def head(template: FamilyTemplate, rng: np.random.Generator) -> Figure:
@@ -80,32 +86,61 @@ def _caricature(rig: Rig, rng: np.random.Generator, size: float) -> Rig:
 
 
 def hand(template: FamilyTemplate, rng: np.random.Generator) -> Figure:
-    rig = template.rig.shaped(template.builds[rng.integers(len(template.builds))].astype(float))
-    size = centre_and_size(rig.cropped(rig.part("palm") > 0.5).mesh)[1]
-    rig = rig.shaped((rig.mesh.vertices - rig.joints[rig.index["palm"]]) / size)
-    keep = rig.mesh.vertices[:, 2] + rng.normal(0, 0.15, 2) @ rig.mesh.vertices[:, :2].T > 0.03 - rng.exponential(0.15)
-    glove = rng.random() < 0.45
-    long, thick = (factor(rng, 0.65, 1.3), factor(rng, 0.8, 1.4)) if glove else (1.0, 1.0)
-    scales = {bone: (long * factor(rng, 0.9, 1.1), thick, thick) for bone in rig.skeleton if "finger" in bone}
-    if glove:
-        scales["palm"] = (factor(rng, 0.8, 1.2), factor(rng, 0.9, 1.25) * thick**0.7, factor(rng, 0.8, 1.6))
-        rig = warped(smoothed(rig, int(factor(rng, 1, 12))), rng, 0.008, 5)
-        if rng.random() < 0.15:  # cartoon hands have three fingers
-            scales |= {f"finger5-{link}": (0.08, 0.5, 0.5) for link in (1, 2, 3)}
-    rig = stretched(rig, scales)
+    rig = _at_wrist(template.rig.shaped(template.builds[rng.integers(len(template.builds))].astype(float)))
+    if rng.random() < _GLOVES:
+        rig = _cartoon(warped(smoothed(rig, int(factor(rng, 1, 12))), rng, 0.008, 5), rng)
+        rig = _with_fewer_fingers(rig, rng.choice([3, 2], p=[0.7, 0.3])) if rng.random() < _FEWER_FINGERS else rig
+    else:
+        rig = stretched(rig, {bone: (factor(rng, 0.9, 1.1), 1, 1) for bone in rig.skeleton if "finger" in bone})
+    return _cut_hand(_posed_hand(rig, rng), rng)
 
-    grip, spread = rng.choice([rng.normal(-5, 8), rng.uniform(0, 70)]), rng.normal(-1, 5)
+
+def varied_hand(template: FamilyTemplate, rig: Rig, rng: np.random.Generator) -> Figure:
+    """An artist's hand in other proportions, and perhaps in another pose."""
+    rig = _cartoon(_at_wrist(replace(rig, weights=melted(rig, rig.weights, 4))), rng)
+    return _cut_hand(rig if rng.random() < _AS_MODELLED else _posed_hand(rig, rng, 0.5), rng)
+
+
+def _at_wrist(rig: Rig) -> Rig:
+    """With the wrist at the origin, and of unit area from there on."""
+    size = centre_and_size(rig.cropped(rig.part("palm") > 0.5).mesh)[1]
+    return rig.shaped((rig.mesh.vertices - rig.joints[rig.index["palm"]]) / size)
+
+
+def _cartoon(rig: Rig, rng: np.random.Generator) -> Rig:
+    long, thick = factor(rng, 0.65, 1.3), factor(rng, 0.8, 1.4)
+    scales = {bone: (long * factor(rng, 0.9, 1.1), thick, thick) for bone in rig.skeleton if "finger" in bone}
+    scales["palm"] = (factor(rng, 0.8, 1.2), factor(rng, 0.9, 1.25) * thick**0.7, factor(rng, 0.8, 1.6))
+    return stretched(rig, scales)
+
+
+def _cut_hand(rig: Rig, rng: np.random.Generator) -> Figure:
+    wrist, forearm = rig.joints[rig.index["palm"]], rig.axes[0] + rng.normal(0, 0.15, 3)
+    rig = rig.cropped((rig.part("palm") > 0.7) | ((rig.mesh.vertices - wrist) @ forearm > 0.03 - rng.exponential(0.15)))
+    return as_it_is(_capped(rig) if rng.random() < 0.4 else rig, glue=0.15, blocky=0.25)
+
+
+def _posed_hand(rig: Rig, rng: np.random.Generator, energy: float = 1) -> Rig:
+    grip, spread = rng.choice([rng.normal(-3, 7), rng.uniform(0, 70)], p=[0.6, 0.4]), rng.normal(-1, 5)
     turns = {"palm": jitter(rng, (16, 8, 8)), "finger1-1": jitter(rng, 12) @ turn(Z, rng.uniform(-45, 20))}
     for link in (2, 3):
         turns[f"finger1-{link}"] = turn(np.cross(rig.axes[rig.index["finger1-2"]], X - Y), rng.normal(5, 18))
     for finger in range(2, 6):
-        curl = grip + rng.normal(0, 6) if rng.random() < 0.8 else rng.uniform(-10, 75)
+        curl = energy * (grip + rng.normal(0, 6) if rng.random() < 0.85 else rng.uniform(-10, 75))
         turns[f"finger{finger}-1"] = turn(Y, spread * (finger - 3.2) + rng.normal(0, 2)) @ turn(
             X, curl + rng.normal(0, 7)
         )
         turns[f"finger{finger}-2"], turns[f"finger{finger}-3"] = turn(X, 1.1 * curl), turn(X, 0.7 * curl)
-    rig = posed(rig, upright(world_turns(rig, turns), [rig.index["palm"]])).cropped(keep)
-    return Figure(_capped(rig) if rng.random() < 0.4 else rig, glue=0.15, blocky=0.25)
+    return posed(rig, upright(world_turns(rig, turns), [rig.index["palm"]]))
+
+
+def _with_fewer_fingers(rig: Rig, count: int) -> Rig:
+    """The ring finger, and for a count of 2 the middle one, sunk into the palm. The others are thicker."""
+    lost, vertices = np.sum([rig.part(f"finger{at}-1") for at in (4, 3)[: 4 - count]], axis=0), rig.mesh.vertices
+    rig = rig.cropped(lost < 0.3)
+    rig = rig.draped(fill_holes(rig.mesh, longest=np.ptp(vertices[lost > 0.3], axis=0).sum() * 1.5))
+    thick = 1 + 0.3 * (4 - count)
+    return stretched(smoothed(rig, 3), {bone: (1, thick, thick) for bone in rig.skeleton if "finger" in bone})
 
 
 def _capped(rig: Rig) -> Rig:

@@ -12,6 +12,7 @@ STRAIGHT = {
     for bone, direction in (("upperarm", sign * X), ("forearm", sign * X), ("thigh", -Z), ("shin", -Z))
 }
 _BENT_KNEE = {"thigh": -0.5, "shin": 1, "foot": -0.5}  # shares of the angle that keep the sole flat
+_AT_ATTENTION = 0.13  # the share of poses with the arms at the sides and the legs together, where a scan fuses them
 
 
 def pose_person(rig: Rig, rng: np.random.Generator, clips: np.ndarray, calm: float, knees: float = 0) -> Rig:
@@ -26,7 +27,9 @@ def pose_person(rig: Rig, rng: np.random.Generator, clips: np.ndarray, calm: flo
             hunch = turn(X, rng.uniform(8, 32))
             turns |= {bone: hunch @ turns[bone] for bone in ("waist", "chest")}
         arm, leg = _arm(rig, rng, quiet), _leg(rng, stance)
+        at_attention = rng.random() < _AT_ATTENTION
         for side, sign in SIDES.items():
+            arm, leg = _at_attention(rng) if at_attention else (arm, leg)
             bent = {bone: turn(X, share * knees) @ leg[bone] for bone, share in _BENT_KNEE.items()}
             turns |= {bone + side: mirrored(rotation, sign) for bone, rotation in (arm | bent).items()}
             arm = arm if rng.random() < (0.7 if quiet else 0.3) else _arm(rig, rng, quiet and rng.random() < 0.5)
@@ -44,6 +47,16 @@ def _trunk(rng: np.random.Generator, energy: float) -> Turns:
         "neck": jitter(rng, (3 + 9 * energy, 6 * energy, 12 * energy)),
         "head": jitter(rng, (3 + 9 * energy, 6 * energy, 16 * energy)),
     }
+
+
+def _at_attention(rng: np.random.Generator) -> tuple[Turns, Turns]:
+    """An arm's and a leg's turns."""
+    arm = {
+        "upperarm": turn(X, rng.normal(0, 6)) @ turn(Y, rng.uniform(72, 90)),
+        "forearm": turn(Z, -rng.uniform(0, 35)),
+    }
+    leg = {"thigh": turn(X, rng.normal(0, 5)) @ turn(Y, rng.uniform(-4, 2)), "shin": np.eye(3), "foot": jitter(rng, 4)}
+    return arm, leg
 
 
 def _leg(rng: np.random.Generator, stance: str) -> Turns:

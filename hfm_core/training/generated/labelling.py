@@ -83,7 +83,7 @@ def _descriptors(rig: Rig, template: _PartSpaces, family: str) -> np.ndarray:
 
 def _part_spaces(rig: Rig, family: str) -> _PartSpaces:
     parts = _PARTS[family]
-    shares = np.stack([rig.weights[:, [rig.index[bone] for bone in bones]].sum(axis=1) for bones in parts], axis=1)
+    shares = rig.shares(parts)
     mass = shares * vertex_areas(rig.mesh)[:, None] + 1e-30
     mass /= mass.sum(axis=0)
     centres = mass.T @ rig.mesh.vertices

@@ -12,7 +12,7 @@ from scipy.interpolate import PchipInterpolator
 from ...surface.mesh import Mesh, unit
 from ...surface.proxy import hull_proxy
 from .rig import LABEL_COLUMNS, SIDES, Rig, X, factor, jitter, mirrored, posed, upright, world_turns
-from .sculpt import Figure, joined, melted, ramp, smoothed, warped
+from .sculpt import Figure, concatenated, joined, melted, ramp, smoothed, warped
 
 _AROUND, _RINGS = 18, 5  # vertices around a part, and rings to a segment: about a proxy's spacing
 _CAP = np.radians([30, 60, 89.5])  # the latitudes of the rings that close an end
@@ -107,6 +107,11 @@ def lofted(parts: list[Part], skeleton: Mapping[str, str]) -> dict[str, Rig]:
             sided = Mesh(mesh.vertices * [sign, 1, 1], mesh.faces[:, ::sign])
             rigs[part.name.replace("*", side)] = Rig(sided, weights, skeleton, labels.copy())
     return rigs
+
+
+def tubes(*parts: Part) -> Mesh:
+    """The surfaces of parts whose bones are all "piece"."""
+    return concatenated([rig.mesh for rig in lofted(list(parts), {"piece": ""}).values()])
 
 
 def assembled(recipe: Recipe, average: Rig, rng: np.random.Generator) -> Rig:

@@ -15,6 +15,7 @@ from ...network.outputs import BODY_PLAN, FEATURES, OUTPUTS, REGIONS, UNNAMED
 from .body_plan import plan_anchors
 from .samples import Shapes
 
+ON_TEMPLATES = "anchors.", "places.", "regions."  # the arrays that belong to a family, and not to the network
 _ANCHORS, _PLAN_ANCHORS = 512, 192  # about two label softnesses apart
 
 
@@ -28,10 +29,10 @@ class Design:
     regions: int = 32  # of attention
     inputs: int = POSE_INPUTS
     points: int = 640  # of a sample's: in equal time, more steps on fewer points learn more
-    pairs: int = 2  # of shapes in a step
-    learning_rate: float = 3e-3
+    pairs: int = 4  # of shapes in a step
+    learning_rate: float = 2e-3
     plan: float = 0.3  # the weight of the loss on the body plan, against that on the family's template
-    hybrid: float = 0.15  # the weight of the losses on the hybrid map
+    hybrid: float = 0.2  # the weight of the losses on the hybrid map
     unsupervised: float = 0.5  # among those, the weight of ULRSSM's against GeomFMaps'
 
 

@@ -1,4 +1,4 @@
-"""Muon (Jordan et al. 2024) in single precision. Torch's own works in bfloat16, which most processors only emulate."""
+"""Muon (Jordan et al. 2024). Torch's own always works in bfloat16, which most processors only emulate."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -7,6 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+FAST_FLOAT = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
 _MOMENTUM = 0.95
 _NEWTON_SCHULZ = 3.4445, -4.7750, 2.0315  # the quintic that raises small singular values fastest
 _ITERATIONS = 4
@@ -28,7 +29,7 @@ class Muon(torch.optim.Optimizer):
                 momentum.lerp_(matrix.grad, 1 - _MOMENTUM)
                 by_shape[matrix.shape].append((matrix, matrix.grad.lerp(momentum, _MOMENTUM)))
             for shape, entries in by_shape.items():
-                updates = orthogonalised(torch.stack([update for _, update in entries]))
+                updates = orthogonalised(torch.stack([update for _, update in entries]).to(FAST_FLOAT))
                 for (matrix, _), update in zip(entries, updates, strict=True):
                     matrix.mul_(1 - group["lr"] * group["weight_decay"])
                     matrix.sub_(update, alpha=group["lr"] * _ADAM_RMS * max(shape) ** 0.5)

@@ -1,4 +1,4 @@
-"""Separate pieces that characters wear or grow: plates, horns, wings, armour, coats, hair cards, glasses and weapons.
+"""Separate pieces that characters wear or grow: plates, horns, wings, armour, coats, hair cards and glasses.
 
 Each is labelled with the closest skin, and as an outlier where it stands well off. The rig has about unit area.
 """
@@ -6,7 +6,7 @@ Each is labelled with the closest skin, and as an outlier where it stands well o
 import numpy as np
 
 from ...surface.mesh import Mesh, unit, vertex_areas, vertex_normals
-from .lofts import Part, heading, lofted, walk
+from .lofts import Part, heading, tubes, walk
 from .rig import SIDES, Rig, X, Y, Z, factor, swing
 from .sculpt import concatenated, extent, pebble, wearing
 
@@ -40,7 +40,7 @@ def with_horns(rig: Rig, rng: np.random.Generator) -> Rig:
     thick = min(wide, 0.22 * size)
     profile = np.array([[thick, thick], [wide, 0.8 * thick], [0.25 * wide, 0.3 * thick]])
     horn = Part("horn*", ["piece"] * 2, path, profile, np.cross(out, Y + 0.3 * Z))
-    return wearing(rig, _mesh(horn), rig.part("head") > 0.5)
+    return wearing(rig, tubes(horn), rig.part("head") > 0.5)
 
 
 def with_wings(rig: Rig, rng: np.random.Generator) -> Rig:
@@ -54,7 +54,7 @@ def with_wings(rig: Rig, rng: np.random.Generator) -> Rig:
     chords = span * factor(rng, 0.15, 0.33) * np.array([0.4, 1, 0.9, 0.2])
     path = walk(root, *steps) + np.outer(chords, rearward)
     wing = Part("wing*", ["piece"] * 3, path, np.c_[chords, np.full(4, 0.005)], rearward, 2, True, rng.uniform(0, 0.4))
-    return wearing(rig, _mesh(wing), chest > 0.3)
+    return wearing(rig, tubes(wing), chest > 0.3)
 
 
 def with_armour(rig: Rig, rng: np.random.Generator) -> Rig:
@@ -79,7 +79,7 @@ def with_gown(rig: Rig, rng: np.random.Generator) -> Rig:
     top = hips + 0.8 * pelvis[2] * Z
     path = walk(top, *[-(top[2] - floor) * rng.uniform(0.45, 0.97) / 2 * Z] * 2)
     radii = np.array([0.85 * pelvis[:2], pelvis[:2] + rng.uniform(0.4, 0.8) * (hem - pelvis[:2]), hem])
-    gown = _mesh(Part("gown", ["piece"] * 2, path, radii))
+    gown = tubes(Part("gown", ["piece"] * 2, path, radii))
     vertices = gown.vertices.copy()
     vertices[:, 2] = vertices[:, 2].clip(path[2, 2] - 0.004, path[0, 2] + 0.01)
     faces = gown.faces
@@ -104,7 +104,7 @@ def with_hair_cards(rig: Rig, rng: np.random.Generator) -> Rig:
         path = np.array([*over, over[2] + fall * size * (0.35 if fringe else long * rng.uniform(0.7, 1.1))])
         widths = size * rng.uniform(0.2, 0.45) * np.array([0.5, 1, 1, 0.3])
         cards.append(Part(str(yaw), ["piece"] * 3, path, np.c_[widths, np.full(4, 0.02 * size)], heading(0, yaw + 90)))
-    return wearing(rig, _mesh(*cards), rig.part("head") > 0.5)
+    return wearing(rig, tubes(*cards), rig.part("head") > 0.5)
 
 
 def with_glasses(rig: Rig, rng: np.random.Generator, eye: np.ndarray | None = None) -> Rig:
@@ -120,22 +120,4 @@ def with_glasses(rig: Rig, rng: np.random.Generator, eye: np.ndarray | None = No
         Part("lens*", ["piece"], walk(lens, -thin * Y), np.array([size, size]), X, rng.uniform(2, 5)),
         Part("temple*", ["piece"], np.array([hinge, [radii[0], centre[1], lens[2]]]), np.full((2, 2), thin)),
     ]
-    return wearing(rig, _mesh(*parts), head)
-
-
-def with_weapon(rig: Rig, rng: np.random.Generator) -> Rig:
-    """A sword, a staff, a gun or a shield in one hand."""
-    hand = rig.part(rng.choice(["hand.L", "hand.R"]))
-    grip, out = extent(rig, hand)[0], unit(rng.normal(0, 0.3, 3) - Y)
-    if rng.random() < 0.25:
-        piece = pebble(grip + 0.025 * Z, np.array([*rng.uniform(0.05, 0.11, 2), 0.008]), rng.uniform(2, 5))
-    else:
-        length = factor(rng, 0.12, 0.55)
-        path = walk(grip - rng.uniform(0.1, 0.5) * length * out, length / 2 * out, length / 2 * out)
-        radii = np.array([[0.007, 0.007], [factor(rng, 0.007, 0.03), 0.007], [factor(rng, 0.005, 0.05), 0.008]])
-        piece = _mesh(Part("weapon", ["piece"] * 2, path, radii))
-    return wearing(rig, piece, hand > 0.8)
-
-
-def _mesh(*parts: Part) -> Mesh:
-    return concatenated([rig.mesh for rig in lofted(list(parts), {"piece": ""}).values()])
+    return wearing(rig, tubes(*parts), head)

@@ -3,40 +3,65 @@
 import numpy as np
 
 from ...surface.mesh import Mesh
+from .accessories import with_back_gear, with_big_hair, with_hat, with_held_props
 from .human_poses import pose_person
 from .lofts import assembled
-from .ornaments import with_armour, with_glasses, with_gown, with_hair_cards, with_horns, with_weapon, with_wings
+from .ornaments import with_armour, with_glasses, with_gown, with_hair_cards, with_horns, with_wings
+from .recombination import rebuilt, with_other_head, with_other_headgear, with_other_prop
 from .rig import SIDES, Rig, X, Y, Z, factor, mirrored, stretched, turn
-from .robots import mascot_parts, robot_parts
-from .sculpt import Figure, extent, melted, padded, pebble, ramp, rounded, smoothed, sprouted, warped, waves, wearing
+from .robots import BUILT
+from .sculpt import (
+    Figure,
+    as_it_is,
+    extent,
+    melted,
+    padded,
+    pebble,
+    ramp,
+    rounded,
+    smoothed,
+    sprouted,
+    warped,
+    waves,
+    wearing,
+)
 from .templates import FamilyTemplate
 
 # Ranges of (head size, trunk girth, trunk length, arm length, arm girth, leg length, leg girth, hands and feet).
 _BUILDS = {
     "any": [(0.8, 2.4), (0.75, 1.9), (0.7, 1.3), (0.65, 1.3), (0.65, 1.9), (0.5, 1.3), (0.65, 1.7), (0.8, 1.9)],
     "hero": [(0.85, 1.4), (0.8, 1.25), (0.85, 1.1), (0.9, 1.15), (0.75, 1.4), (0.9, 1.25), (0.75, 1.25), (0.9, 1.6)],
-    "chibi": [(2.0, 4.2), (0.9, 1.6), (0.7, 1.2), (0.6, 1.1), (0.8, 1.8), (0.45, 1.0), (0.8, 1.5), (0.9, 1.9)],
+    "chibi": [(2.0, 5.5), (0.9, 1.6), (0.7, 1.2), (0.6, 1.1), (0.8, 1.8), (0.45, 1.0), (0.8, 1.5), (0.9, 1.9)],
     "fat": [(1.2, 2.6), (1.7, 3.2), (1.0, 1.7), (0.7, 1.25), (1.1, 2.2), (0.35, 0.85), (1.2, 2.3), (1.0, 2.1)],
     "egg": [(1.2, 2.4), (2.2, 3.6), (1.2, 2.0), (0.8, 1.4), (1.2, 2.2), (0.35, 0.8), (1.4, 2.4), (1.3, 2.4)],
     "giant": [(0.7, 1.4), (1.3, 2.0), (1.0, 1.4), (1.0, 1.5), (1.4, 2.5), (0.55, 1.0), (1.1, 1.8), (1.3, 2.5)],
     "lanky": [(0.9, 2.5), (0.6, 1.0), (0.7, 1.2), (0.9, 1.4), (0.5, 0.9), (0.8, 1.4), (0.5, 0.85), (0.9, 1.8)],
 }
 _BUILD_CHANCES = [0.19, 0.2, 0.15, 0.12, 0.2, 0.08, 0.06]
-_KINDS = {"natural": 0.4, "cartoon": 0.32, "robot": 0.2, "mascot": 0.08}
+_KINDS = {"natural": 0.45, "cartoon": 0.27, "robot": 0.17, "mascot": 0.05, "stick": 0.06}
 # How often a stylised person has each.
 _ORNAMENTS = {
     with_gown: 0.12,
     with_hair_cards: 0.14,
     with_glasses: 0.04,
     with_armour: 0.1,
-    with_weapon: 0.07,
-    with_wings: 0.02,
+    with_wings: 0.04,
+    with_big_hair: 0.18,
+    with_hat: 0.12,
+    with_held_props: 0.2,
+    with_back_gear: 0.14,
 }
+_SWAPS = {
+    with_other_head: 0.25,
+    with_other_headgear: 0.1,
+    with_other_prop: 0.06,
+}  # how often an artist's figure has each
+_AS_MODELLED = 0.2  # the share of artists' figures that keep their own pose
 
 
 def person(template: FamilyTemplate, rng: np.random.Generator) -> Figure:
     kind = rng.choice(list(_KINDS), p=list(_KINDS.values()))
-    if kind in ("robot", "mascot"):
+    if kind not in ("natural", "cartoon"):
         return _built(template, rng, kind)
     rig = template.rig.shaped(template.builds[rng.integers(len(template.builds))].astype(float))
     rig = rig.normalised()
@@ -53,6 +78,8 @@ def person(template: FamilyTemplate, rng: np.random.Generator) -> Figure:
     rig = _dressed(rig, rng) if rng.random() < 0.5 else rig
     rig = _sprouting(_proportioned(rig, rng, rng.choice(list(_BUILDS), p=_BUILD_CHANCES)), rng)
     bare = len(rig.labels)
+    if template.figures and rng.random() < _SWAPS[with_other_headgear]:
+        rig = with_other_headgear(rig, template.figures, rng)
     rig = _with_stalks(rig, rng) if rng.random() < 0.14 else rig
     rig = _adorned(_equipped(rig, rng) if rng.random() < 0.2 else rig, rng, 1)
     glue = 1.0 if len(rig.labels) > bare else 0.22
@@ -69,15 +96,24 @@ def varied_person(template: FamilyTemplate, rig: Rig, rng: np.random.Generator) 
     return Figure(pose_person(adorned, rng, template.poses, calm=0.5), glue=0.5 if adorned is rig else 1, blocky=0.1)
 
 
+def recombined_person(template: FamilyTemplate, rig: Rig, rng: np.random.Generator) -> Figure:
+    """An artist's figure in a new build and pose, perhaps with parts of the others."""
+    for swap, chance in _SWAPS.items():
+        rig = swap(rig, template.figures, rng) if rng.random() < chance else rig
+    rig = _adorned(rebuilt(rig, rng), rng, 0.6)
+    return as_it_is(rig if rng.random() < _AS_MODELLED else pose_person(rig, rng, template.poses, calm=0.6))
+
+
 def _built(template: FamilyTemplate, rng: np.random.Generator, kind: str) -> Figure:
-    """A robot or a mascot."""
-    rig = assembled(robot_parts if kind == "robot" else mascot_parts, template.lofts[kind], rng).normalised()
+    """A robot, a mascot, or a thing on stick limbs."""
+    rig = assembled(BUILT[kind], template.lofts[kind], rng).normalised()
     if kind == "robot" or rng.random() < 0.25:
         rig = with_armour(rig, rng) if rng.random() < 0.8 else rig
     else:
         rig = _sprouting(rig, rng)
     rig = with_horns(rig, rng) if rng.random() < 0.25 else rig
-    rig = with_weapon(rig, rng) if rng.random() < 0.1 else rig
+    rig = with_held_props(rig, rng) if rng.random() < 0.12 else rig
+    rig = with_hat(rig, rng) if kind != "robot" and rng.random() < 0.15 else rig
     knees = rng.choice([0, rng.uniform(15, 80), rng.uniform(-80, -30)], p=[0.45, 0.47, 0.08]) if kind == "robot" else 0
     rig = pose_person(rig, rng, template.poses, calm=0.6, knees=knees)
     if rng.random() < 0.08:  # a walker has no arms

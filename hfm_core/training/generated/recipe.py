@@ -16,6 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("-o", "--output", type=Path, required=True, help="the weight file to write, or to go on from")
     add("--assets", type=Path, help="folder of the CC0 rigs; needed for quadrupeds")
+    add("--figures", type=Path, help="folder of artists' two-legged figures with their body parts")
+    add("--start-from", type=Path, metavar="FILE", help="weights like the built-in model's to begin with")
     add("--work", type=Path, help="folder for shapes and progress (default: beside the output)")
     add("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES))
     length = parser.add_mutually_exclusive_group()
@@ -36,7 +38,8 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("A run by the hour has no known last steps. Give --steps with --hybrid-steps.")
     choose_device("cpu", torch_for="Training")
     check_writable(args.output)
-    from .run import Plan, Run
+    from .run import Plan, Run, Sources
 
     plan = Plan(sorted(set(args.families)), args.seed, steps, args.hours, args.rounds, args.hybrid_steps)
-    Run(plan, args.output, args.work or args.output.with_name(args.output.name + ".work"), args.assets).finish()
+    work = args.work or args.output.with_name(args.output.name + ".work")
+    Run(plan, args.output, work, Sources(args.assets, args.figures, args.start_from)).finish()

@@ -1,6 +1,6 @@
 """A skinned shape that can be given other proportions and poses. It stands along +Z, faces -Y, and its left is +X."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...surface.closest import Surface
-from ...surface.mesh import Mesh, interpolate, normalised, submesh, unit, vertex_areas
+from ...surface.mesh import Mesh, centre_and_size, interpolate, submesh, unit, vertex_areas
 
 X, Y, Z = np.eye(3)
 SIDES = {".L": 1, ".R": -1}
@@ -17,13 +17,14 @@ LABEL_COLUMNS = 10
 
 @dataclass(frozen=True)
 class Rig:
-    """Joints are not stored: each is the middle of the ring where its bone's weights fade in."""
+    """Unless `pivots` are given, each joint is the middle of the ring where its bone's weights fade in."""
 
     mesh: Mesh
     weights: np.ndarray  # (n, b) rows sum to 1
     skeleton: Mapping[str, str]  # each bone's parent, parents first; a bone points at its first child
     # (n, 10) the place and scaled normal on the family's template; 1 on parts that it lacks; the place on the body plan
     labels: np.ndarray
+    pivots: np.ndarray | None = None  # (b, 3) an artist's own joints
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -47,6 +48,8 @@ class Rig:
 
     @cached_property
     def joints(self) -> np.ndarray:
+        if self.pivots is not None:
+            return self.pivots
         rings = self.branches * (1 - self.branches).clip(0)
         rings[:, 0] = self.weights[:, 0]
         return self._means(rings + 1e-6 * self.weights)
@@ -67,17 +70,27 @@ class Rig:
         """(n,) how much each vertex belongs to the bone or its descendants."""
         return self.branches[:, self.index[bone]]
 
+    def shares(self, groups: Sequence[Sequence[str]]) -> np.ndarray:
+        """(n, g) how much each vertex belongs to each group of bones."""
+        return np.stack([self.weights[:, [self.index[bone] for bone in bones]].sum(axis=1) for bones in groups], axis=1)
+
     def shaped(self, vertices: np.ndarray) -> "Rig":
         return replace(self, mesh=Mesh(vertices, self.mesh.faces))
 
     def normalised(self) -> "Rig":
         """Centred, and of unit area."""
-        return self.shaped(normalised(self.mesh).vertices)
+        centre, size = centre_and_size(self.mesh)
+        return self.moved(np.eye(3) / size, -centre / size)
+
+    def moved(self, linear: np.ndarray, shift: np.ndarray | float = 0.0) -> "Rig":
+        """The whole rig under an affine map that does not mirror."""
+        pivots = None if self.pivots is None else self.pivots @ linear.T + shift
+        return replace(self.shaped(self.mesh.vertices @ linear.T + shift), pivots=pivots)
 
     def cropped(self, keep: np.ndarray) -> "Rig":
         """The faces whose vertices are all kept."""
         mesh, used = submesh(self.mesh, keep[self.mesh.faces].all(axis=1))
-        return Rig(mesh, self.weights[used], self.skeleton, self.labels[used])
+        return replace(self, mesh=mesh, weights=self.weights[used], labels=self.labels[used])
 
     def draped(self, mesh: Mesh) -> "Rig":
         """Another mesh in the same place, with the weights and labels of the closest points."""
@@ -85,14 +98,14 @@ class Rig:
         weights, labels = (
             interpolate(rows, self.mesh.faces[face], barycentric) for rows in (self.weights, self.labels)
         )
-        return Rig(mesh, weights, self.skeleton, labels)
+        return replace(self, mesh=mesh, weights=weights, labels=labels)
 
 
 def stretched(rig: Rig, scales: Mapping[str, tuple[float, float, float]]) -> Rig:
     """Each bone's skin scaled by its (length, width, depth). Names without a side count for both sides."""
     sizes = np.array([scales.get(name, scales.get(name[:-2], (1, 1, 1))) for name in rig.skeleton])
     frames = bone_frames(rig.axes)
-    return rig.shaped(_blended(rig, (frames * sizes[:, None]) @ frames.transpose(0, 2, 1)))
+    return skinned(rig, (frames * sizes[:, None]) @ frames.transpose(0, 2, 1))
 
 
 def bone_frames(axes: np.ndarray) -> np.ndarray:
@@ -144,7 +157,8 @@ def posed(rig: Rig, world: np.ndarray, volume: float = 0.6) -> Rig:
     rest = rig.mesh.vertices
     turned = rest + 2 * np.cross(vector, np.cross(vector, rest) + scalar * rest)
     full = turned + scalar * dual_vector - dual_scalar * vector + np.cross(vector, dual_vector)
-    return rig.shaped(volume * full + (1 - volume) * _blended(rig, world))
+    blended = skinned(rig, world)
+    return blended.shaped(volume * full + (1 - volume) * blended.mesh.vertices)
 
 
 def turn(axis: np.ndarray, degrees: float) -> np.ndarray:
@@ -176,6 +190,9 @@ def _shifts(rig: Rig, linear: np.ndarray) -> np.ndarray:
     return shifts
 
 
-def _blended(rig: Rig, linear: np.ndarray) -> np.ndarray:
-    matrices = (rig.weights @ linear.reshape(-1, 9)).reshape(-1, 3, 3)
-    return np.einsum("nij,nj->ni", matrices, rig.mesh.vertices) + rig.weights @ _shifts(rig, linear)
+def skinned(rig: Rig, linear: np.ndarray) -> Rig:
+    """The rig under its bones' (b, 3, 3) linear maps, by linear blend skinning."""
+    matrices, shifts = (rig.weights @ linear.reshape(-1, 9)).reshape(-1, 3, 3), _shifts(rig, linear)
+    pivots = None if rig.pivots is None else np.einsum("bij,bj->bi", linear, rig.pivots) + shifts
+    vertices = np.einsum("nij,nj->ni", matrices, rig.mesh.vertices) + rig.weights @ shifts
+    return replace(rig.shaped(vertices), pivots=pivots)

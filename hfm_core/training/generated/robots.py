@@ -1,4 +1,4 @@
-"""People that are built of parts, in a T-pose: robots and armour of boxes, and round mascots with no neck.
+"""People that are built of parts, in a T-pose: robots of boxes, round mascots with no neck, and things on sticks.
 
 The trunk has height 1.
 """
@@ -55,6 +55,27 @@ def mascot_parts(draw: Draw) -> list[Part]:
     return [body, *arms, *legs]
 
 
+def stick_parts(draw: Draw) -> list[Part]:
+    """A fruit, a bottle, a cup, a slab or a pile of balls, on thin limbs. Its head is all that is above its arms."""
+    girth, arms_at = draw.factor(0.1, 0.65), draw.uniform(0.3, 0.72)
+    heights = np.r_[np.linspace(0, arms_at + 0.04, 4), (arms_at + 1.04) / 2, 1]
+    taper = np.exp(draw.normal(-0.15, 0.6) * (heights - 0.5))
+    profile = draw.radii(
+        girth, taper, draw.choice((3, 1.0), (1, draw.factor(1.3, 5))), draw.choice((1, 0.03), (1, 0.2))
+    )
+    path = np.outer(heights, Z) - np.outer((heights - 0.5) ** 2, draw.normal(0, 0.2) * Y)
+    body = Part("body", ["hips", "waist", "chest", "head", "head"], path, profile, power=draw.choice((1, 2), (1, 7)))
+    thin = draw.factor(0.012, 0.04)
+    shoulder = path[3] - 0.07 * Z + 0.9 * profile[2:4, 0].min() * X
+    hip = path[0] + profile[0, 0] * draw.uniform(0.35, 0.7) * X
+    hip -= 0.6 * profile[0].min() * (2 / body.power) ** 0.7 * Z
+    arms = _arm(draw, shoulder, draw.factor(0.5, 1.3), thin, False, ends=draw.factor(1, 2))
+    return [body, *arms, *_leg(draw, hip, draw.factor(0.3, 1.4), thin, False, ends=draw.factor(1, 2.5))]
+
+
+BUILT = {"robot": robot_parts, "mascot": mascot_parts, "stick": stick_parts}
+
+
 def _power(draw: Draw) -> float:
     return draw.choice((2, draw.uniform(4, 10)), (1, draw.uniform(2, 3.5)))
 
@@ -67,14 +88,20 @@ def _segment(draw: Draw, bone: str, start: np.ndarray, step: np.ndarray, thick: 
     return Part(bone, [bone] * 3, path, radii, X if abs(step[2]) > abs(step[0]) else Y, _power(draw) if boxy else 2)
 
 
-def _arm(draw: Draw, shoulder: np.ndarray, length: float, thick: float, boxy: bool) -> list[Part]:
-    pad = thick * (draw.factor(0.9, 2.1) if boxy else 1.1)
+def _arm(draw: Draw, shoulder: np.ndarray, length: float, thick: float, boxy: bool, ends: float = 1) -> list[Part]:
+    """The collar, the arm and the hand, which is `ends` times as large as suits the arm."""
+    pad, reach = thick * (draw.factor(0.9, 2.1) if boxy else 1.1), min(0.25, shoulder[0])
     collar = Part(
-        "clavicle*", ["clavicle*"], walk(shoulder - 0.25 * X, 0.27 * X), draw.radii(1, [thick, pad]), Y, 2 + 2 * boxy
+        "clavicle*",
+        ["clavicle*"],
+        walk(shoulder - reach * X, (reach + 0.02) * X),
+        draw.radii(1, [thick, pad]),
+        Y,
+        2 + 2 * boxy,
     )
     upper, lower = (length * draw.uniform(0.3, 0.45) * X for _ in range(2))
     bulk = draw.factor(0.8, 1.9) if boxy else 0.9
-    palm = thick * draw.factor(0.8, 1.5)
+    palm = ends * thick * draw.factor(0.8, 1.5)
     path = walk(shoulder + upper + lower, *[max(0.09 * length, 0.7 * palm) * X] * 2)
     hand = Part("hand*", ["hand*", "fingers*"], path, draw.radii(palm, [0.7, 1, 0.7], draw.factor(1, 2.2)), Y, 2 + boxy)
     return [
@@ -85,15 +112,15 @@ def _arm(draw: Draw, shoulder: np.ndarray, length: float, thick: float, boxy: bo
     ]
 
 
-def _leg(draw: Draw, hip: np.ndarray, length: float, thick: float, boxy: bool) -> list[Part]:
+def _leg(draw: Draw, hip: np.ndarray, length: float, thick: float, boxy: bool, ends: float = 1) -> list[Part]:
     hip = hip + max(1.15 * thick - hip[0], 0) * X
     upper, lower = (-length * draw.uniform(*(0.3, 0.63) if boxy else (0.38, 0.55)) * Z for _ in range(2))
     shin = _segment(draw, "shin*", hip + upper, lower, thick * (draw.factor(0.7, 1.6) if boxy else 0.9), boxy)
     if boxy and draw.unusual(0.3):  # a hock, as a bird's leg has
         shin.path[1:3] += np.outer([0.4, 1], length * draw.uniform(0.1, 0.3) * Y)
-    sole, long = thick * draw.factor(0.45, 0.9), max(thick * draw.factor(1.2, 3), 0.12 * length)
+    sole, long = ends * thick * draw.factor(0.45, 0.9), max(ends * thick * draw.factor(1.2, 3), 0.12 * length)
     heel = hip + upper + lower + draw.uniform(0, 0.5) * long * Y - 0.3 * sole * Z
-    radii = draw.radii(1, [1, 1.05, draw.uniform(0.6, 1.1)]) * [thick * draw.factor(0.8, 1.5), sole]
+    radii = draw.radii(1, [1, 1.05, draw.uniform(0.6, 1.1)]) * [ends * thick * draw.factor(0.8, 1.5), sole]
     foot = Part("foot*", ["foot*"] * 2, walk(heel, *[0.6 * long * heading(-3, 6)] * 2), radii, X, 2 + 3 * boxy)
     if boxy and draw.unusual(0.3):  # a blade or a peg, so that only the knees and the trunk show the front
         shin.radii[2:] *= np.array([[0.7], [1]]) * draw.uniform(0.35, 0.7)

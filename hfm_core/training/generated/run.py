@@ -15,22 +15,21 @@ from ...errors import InputError
 from ...io.storage import atomic_write, sweep_partial_files
 from ...network.weights import Weights, load_weights, save_weights
 from .losses import ARCHITECTURE
-from .model import Design, initial_arrays
+from .model import ON_TEMPLATES, Design, initial_arrays
 from .samples import SHARES, Shapes
 from .trainer import Trainer
 from .validation import validate
 
 _SAVE_SECONDS, _VALIDATE_SECONDS = 60, 1200
-_VALIDATION_ROUNDS = 4
+_VALIDATION_ROUNDS = 3
 _WARM_UP = 150  # steps over which the rate rises whenever the optimisers start without moments
 _DECAY, _LAST_RATE = 0.7, 0.01  # the rate falls evenly over this last share of the run, to this share of itself
-_REUSE = 14  # times that a shape is shown before a new one is made: a quarter of the time then goes into shapes
-_SMALL_POOL_REUSE = (
-    0.25  # the same for each round in the pool, so that a small pool grows before it is learned by heart
-)
+_REUSE = 44  # times that a shape is shown, each in another pose, before a new one is made: a sixth of the time
+_SMALL_POOL_REUSE = 0.6  # the same for each round in the pool, so that a small pool grows before it is learned by heart
 _SOURCES = {
     "anny": "bodies, heads and hands from anny, default topology (code Apache-2.0, data CC0)",
     "assets": "animals, fish and people by Quaternius (CC0); characters and animations by Kay Lousberg, KayKit (CC0)",
+    "figures": "two-legged figures by Polygonal Mind (100 Avatars and later series), Quaternius and Kay Lousberg (CC0)",
     "own": "procedural animals, robots, props, clothes, proportions and poses of this package",
 }
 
@@ -50,6 +49,19 @@ class Plan:
         return " ".join(f"--{name} {value}" for name, value in (given | {"families": " ".join(self.families)}).items())
 
 
+@dataclass(frozen=True)
+class Sources:
+    """What a run learns from, beside its generators."""
+
+    assets: Path | None = None
+    figures: Path | None = None
+    start_from: Path | None = None  # the weights that it begins with
+
+    @property
+    def options(self) -> str:
+        return "".join(f" --{name.replace('_', '-')} {name.upper()}" for name, path in asdict(self).items() if path)
+
+
 @dataclass
 class Record:
     """What a run has done, as its weight file's provenance keeps it. Hours are processor time, less validation."""
@@ -60,14 +72,16 @@ class Record:
     core_hours: float = 0.0
     shape_hours: float = 0.0  # of those, spent making shapes
     curve: list[dict[str, float]] = field(default_factory=list)
+    started_from: dict[str, Any] | None = None  # the provenance of the weights that it began with, less their curve
 
 
 class Run:
-    def __init__(self, plan: Plan, output: Path, work: Path, assets: Path | None) -> None:
-        self.plan, self.output, self.work, self.assets = plan, output, work, assets
-        self.identity = {"families": plan.families, "seed": plan.seed, "assets": assets is not None, "model": 2}
+    def __init__(self, plan: Plan, output: Path, work: Path, sources: Sources) -> None:
+        self.plan, self.output, self.work, self.sources = plan, output, work, sources
+        given = {name: getattr(sources, name) is not None for name in ("assets", "figures")}
+        self.identity = {"families": plan.families, "seed": plan.seed, **given, "model": 3}
         self._claim()
-        self.shapes = Shapes(work, assets, plan.families, plan.seed)
+        self.shapes = Shapes(work, sources.assets, plan.families, plan.seed, sources.figures)
         self.trainer, self.record = self._taken_up()
         self._shown = 0  # shapes, since the last new round
 
@@ -118,7 +132,11 @@ class Run:
     def _validate(self, loss: float) -> str:
         errors = validate(self.trainer, min(_VALIDATION_ROUNDS, self.record.rounds_made))
         point = {"step": self.trainer.step, "hours": round(self.record.core_hours, 2), "loss": round(loss, 3), **errors}
+        judge = "figures" if "figures" in errors else "all"
+        is_best = all(errors[judge] < each[judge] for each in self.record.curve)
         self.record.curve.append(point)
+        if is_best:
+            save_weights(self._weights(), self.work / "best.npz")
         with atomic_write(self.work / "validation.jsonl") as file:
             file.write("".join(json.dumps(each) + "\n" for each in self.record.curve).encode())
         return json.dumps(point)
@@ -138,7 +156,7 @@ class Run:
             ) from None
         if not same:
             raise InputError(
-                f"{self.work} holds a run with other families, assets, seed or model. Name another folder with --work."
+                f"{self.work} holds a run with other families, sources, seed or model. Name another folder with --work."
             )
         sweep_partial_files(self.work)
 
@@ -153,8 +171,7 @@ class Run:
                 record = {name: weights.provenance[name] for name in asdict(Record())}
                 starts.append((record, weights.provenance["design"], weights.parameters, None))
         if not starts:
-            arrays = initial_arrays(Design(), self.shapes, np.random.default_rng(self.plan.seed))
-            starts.append((asdict(Record()), asdict(Design()), arrays, None))
+            starts.append(self._beginning())
         done, design, kept, exact = max(starts, key=lambda start: start[0]["steps_done"])
         arrays = {name: np.asarray(array) for name, array in kept.items()}
         trainer = Trainer(self.shapes, Design(**design), arrays, self.plan.seed, done["steps_done"])
@@ -163,23 +180,36 @@ class Run:
         done["rounds_made"] = max(done["rounds_made"], max(self.shapes.rounds, default=-1) + 1)
         return trainer, Record(**done)
 
+    def _beginning(self) -> tuple[dict[str, Any], dict[str, Any], dict[str, np.ndarray], None]:
+        arrays, record = initial_arrays(Design(), self.shapes, np.random.default_rng(self.plan.seed)), Record()
+        if path := self.sources.start_from:
+            weights = load_weights(path)
+            if any(name not in weights.parameters for name in arrays if not name.startswith(ON_TEMPLATES)):
+                raise InputError(f"{path} is another kind of network than the built-in model. Start from one like it.")
+            arrays, record = arrays | weights.parameters, Record(started_from=weights.provenance | {"curve": []})
+        return asdict(record), asdict(Design()), arrays, None
+
     def _save(self) -> None:
         arrays, design, record = self.trainer.arrays(), asdict(self.trainer.design), asdict(self.record)
         tensors = {name: torch.from_numpy(array) for name, array in arrays.items()}
         with atomic_write(self.work / "state.pt") as file:
             torch.save({"record": record, "design": design, "arrays": tensors, "trainer": self.trainer.state()}, file)
-        used = {"anny": {"person", "head", "hand"} & set(self.plan.families), "assets": self.assets, "own": True}
+        save_weights(self._weights(), self.output)
+
+    def _weights(self) -> Weights:
+        used = {"anny": {"person", "head", "hand"} & set(self.plan.families), **asdict(self.sources), "own": True}
         provenance: dict[str, Any] = {
-            "command": f"hfm train generated -o WEIGHTS{' --assets ASSETS' * bool(self.assets)} {self.plan.options}",
+            "command": f"hfm train generated -o WEIGHTS{self.sources.options} {self.plan.options}",
             "seed": self.plan.seed,
             "run": self.identity,
-            "design": design,
-            **record,
+            "design": asdict(self.trainer.design),
+            **asdict(self.record),
             "data": [text for name, text in _SOURCES.items() if used[name]],
             "licences": "weights GPL-3.0-or-later; data CC0",
         }
         # Half precision halves the file, and changes the features by a thousandth.
+        arrays = self.trainer.arrays()
         halved = {
             name: array.astype(np.float16 if name.endswith("weight") else np.float32) for name, array in arrays.items()
         }
-        save_weights(Weights(ARCHITECTURE, halved, "Z", provenance), self.output)
+        return Weights(ARCHITECTURE, halved, "Z", provenance)

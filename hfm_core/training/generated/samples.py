@@ -14,28 +14,30 @@ from ...fmap.neighbours import farthest_points
 from ...io.storage import read_arrays, write_arrays
 from ...network.inputs import operators, shape_signature
 from ...network.outputs import HYBRID_SPLIT, UNNAMED
-from ...surface.mesh import Mesh, vertex_normals
+from ...surface.mesh import vertex_normals
+from ...surface.proxy import THIN
+from ...surface.remesh import neighbour_mean
 from .creatures import creature, prop, species
-from .figures import figure_of, labelled_proxy, varied
+from .figures import RECOMBINED, figure_of, labelled_proxy, varied
 from .rig import Rig
-from .sculpt import Figure
+from .sculpt import Figure, as_it_is
 from .templates import load_template
 
 EIGENPAIRS = 64
 POINTS = 896  # of the proxy's vertices. The network is as good from these, in less than half the time.
 # Shapes of each family in one round of the data. A shape is drawn as often as any other.
-SHARES = {"person": 17, "quadruped": 9, "head": 4, "hand": 2, "creature": 2, "prop": 2}
+SHARES = {"person": 28, "quadruped": 9, "head": 5, "hand": 4, "creature": 2, "prop": 2}
 SHARES |= {"bird": 4, "fish": 3, "saurian": 3, "bug": 2, "snake": 1}
 VALIDATION_ROUND = 3_000_000  # rounds from this one on are never trained on
-_HYBRID_EVERY = 3  # one round in this many gets elastic bases, which cost as much as all the rest of a shape
-_POOL_ROUNDS = 150  # kept on disk, at 20 MB each
-_ATTEMPTS = 5  # at one shape; now and then a random body is too thin for a basis
+_HYBRID_EVERY = 4  # one round in this many gets elastic bases, which cost as much as all the rest of a shape
+_POOL_ROUNDS = 150  # kept on disk, at 30 MB each
+_ATTEMPTS = 5  # at one shape; now and then a random body lacks a part, or is too thin for a basis
 _TOLERANCE = 1e-3  # of the eigensolver; the functions are stored in half precision
-_KIND, _VERSION = "training shape", 2
+_KIND, _VERSION = "training shape", 3
 
 
 class Sample(NamedTuple):
-    """An upright shape of unit area at POINTS vertices, in an order in which any leading rows are evenly spread."""
+    """An upright shape of unit area at POINTS vertices, in an order in which any leading rows are spread as all are."""
 
     positions: np.ndarray
     normals: np.ndarray
@@ -47,6 +49,10 @@ class Sample(NamedTuple):
     gradient_y: np.ndarray
     elastic_values: np.ndarray  # none in most rounds
     elastic_functions: np.ndarray
+    mass: np.ndarray  # in proportion to the area that each vertex stands for
+    weights: np.ndarray  # this and the next are of its rig
+    joints: np.ndarray
+    is_piece: np.ndarray  # () of a whole figure
 
 
 def has_elastic_bases(number: int) -> bool:
@@ -57,9 +63,9 @@ def has_elastic_bases(number: int) -> bool:
 class Shapes:
     """The shapes of a run, in `folder`. `rounds` are those that are whole there, oldest first."""
 
-    def __init__(self, folder: Path, assets: Path | None, families: list[str], seed: int) -> None:
+    def __init__(self, folder: Path, assets: Path | None, families: list[str], seed: int, figures: Path | None = None):
         self.folder, self.families, self._seed = folder, families, seed
-        self.template = cache(partial(load_template, assets=assets, folder=folder))
+        self.template = cache(partial(load_template, assets=assets, folder=folder, figures=figures))
         self._species = lru_cache(1)(self._new_species)
         marks = (re.fullmatch(r"round-(\d+)\.done", path.name) for path in folder.iterdir())
         self.rounds = sorted(int(mark[1]) for mark in marks if mark)
@@ -89,6 +95,16 @@ class Shapes:
             for copy in range(4)
         ]
 
+    def held_out_figures(self, family: str) -> list[Sample]:
+        """The same of the many artists' figures. Each person is also there as modelled."""
+        template, samples = self.template(family), []
+        for at, rig in enumerate(template.held_out_figures):
+            makers = [partial(RECOMBINED[family], template, rig)] * 3
+            makers += [partial(lambda rig, _: as_it_is(rig), rig)] * (family == "person")
+            paths = (self.folder / f"held-out-figure-{family}-{at}-{copy}.npz" for copy in range(len(makers)))
+            samples += [self._kept(path, make, 1) for path, make in zip(paths, makers, strict=True)]
+        return samples
+
     def figure(self, family: str, number: int, rng: np.random.Generator) -> Figure:
         if family in UNNAMED:
             return (creature if family == "creature" else prop)(self._species(family, number), rng)
@@ -107,8 +123,9 @@ class Shapes:
         rng = np.random.default_rng([self._seed, *path.stem.encode()])
         for attempt in range(0 if path.exists() else _ATTEMPTS):
             try:
-                sample = _sampled(*labelled_proxy(make(rng), rng), has_elastic_bases(number))
-            except (InputError, ValueError):
+                figure = make(rng)
+                sample = _sampled(labelled_proxy(figure, rng), figure.is_piece, has_elastic_bases(number))
+            except (InputError, ArithmeticError, LookupError, ValueError):
                 if attempt == _ATTEMPTS - 1:
                     raise
             else:
@@ -117,15 +134,18 @@ class Shapes:
         return Sample(**read_arrays(path, _KIND, _VERSION)[0])
 
 
-def _sampled(proxy: Mesh, labels: np.ndarray, elastic: bool) -> Sample:
+def _sampled(rig: Rig, is_piece: bool, elastic: bool) -> Sample:
+    proxy, elastic = rig.mesh, elastic and not is_piece
     basis, normals = laplace_basis(proxy, EIGENPAIRS, _TOLERANCE), vertex_normals(proxy)
     modes = elastic_basis(proxy, HYBRID_SPLIT[1] * elastic, tolerance=_TOLERANCE)
-    chosen = farthest_points(np.c_[proxy.vertices, 0.012 * normals], POINTS)
+    chosen = farthest_points(np.c_[proxy.vertices, THIN * normals], POINTS)
     whole = operators(proxy, *basis)
-    rows = [proxy.vertices, normals, shape_signature(proxy, basis.values, basis.functions), labels]
-    if len(chosen) < POINTS or not all(np.isfinite(part).all() for part in rows):
+    rows = [proxy.vertices, normals, shape_signature(proxy, basis.values, basis.functions), rig.labels]
+    if len(chosen) < POINTS or not all(np.isfinite(part).all() for part in (*rows, rig.weights, rig.joints)):
         raise ValueError("a degenerate shape")
     spectral = [whole.functions, whole.gradient_x, whole.gradient_y, modes.functions]
     functions, along_x, along_y, shell = (part[chosen].clip(-6e4, 6e4).astype(np.float16) for part in spectral)
     arrays = [part[chosen].astype(np.float32) for part in rows]
-    return Sample._make([*arrays, whole.values, functions, along_x, along_y, modes.values, shell])
+    mass = (neighbour_mean(proxy) @ basis.mass)[chosen].astype(np.float32)
+    rigging = rig.weights[chosen].astype(np.float16), rig.joints, np.array(is_piece)
+    return Sample._make([*arrays, whole.values, functions, along_x, along_y, modes.values, shell, mass, *rigging])

@@ -4,11 +4,14 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull
 
 from ...surface.closest import Surface
 from ...surface.mesh import Mesh, submesh, unit, vertex_areas, vertex_normals
+from ...surface.proxy import main_piece
 from ...surface.remesh import neighbour_mean
+from ...surface.weld import weld
 from .rig import Rig
 
 
@@ -19,6 +22,12 @@ class Figure:
     rig: Rig
     glue: float  # the chance that it is wrapped, which joins the parts that touch; 1 if it has several pieces
     blocky: float = 0.0  # the chance that it is cut down to a few hundred faces
+    is_piece: bool = False  # of a whole figure
+
+
+def as_it_is(rig: Rig, glue: float = 0.35, blocky: float = 0.0) -> Figure:
+    """A figure that is wrapped whenever matching would wrap it, and else with the chance `glue`."""
+    return Figure(rig, 1 if main_piece(weld(rig.mesh)) is None else glue, blocky)
 
 
 def smoothed(rig: Rig, times: int, amount: np.ndarray | float = 1.0) -> Rig:
@@ -98,21 +107,28 @@ def sprouted(rig: Rig, bone: str, where: np.ndarray, growth: np.ndarray, radius:
     return replace(rig.shaped(vertices + shift), labels=labels)
 
 
-def wearing(rig: Rig, mesh: Mesh, on: np.ndarray, blur: int = 0) -> Rig:
+def wearing(
+    rig: Rig, mesh: Mesh, on: np.ndarray, blur: int = 0, outlying: ArrayLike = (0.04, 0.1), bone: str | None = None
+) -> Rig:
     """The rig with a separate piece, which moves and is labelled with the closest skin among the vertices `on`.
 
-    `blur` smooths its weights and labels, for a piece that spans several limbs.
+    `blur` smooths its weights and labels, for a piece that spans several limbs. It becomes an outlier between the two
+    distances `outlying` from that skin. With `bone`, it moves with that alone.
     """
     skin, mesh = rig.cropped(on), submesh(mesh, np.arange(len(mesh.faces)))[0]
     piece = skin.draped(mesh)
     piece = replace(piece, weights=melted(piece, piece.weights, blur), labels=melted(piece, piece.labels, blur))
-    piece.labels[:, 6] = ramp(Surface(skin.mesh).closest(mesh.vertices)[0], 0.04, 0.1)
+    off_skin = ramp(Surface(skin.mesh).closest(mesh.vertices)[0], *np.asarray(outlying))
+    piece.labels[:, 6] = np.maximum(piece.labels[:, 6], off_skin)
+    if bone:
+        piece.weights[:] = np.arange(len(rig.skeleton)) == rig.index[bone]
     return joined([rig, piece])
 
 
 def joined(rigs: list[Rig]) -> Rig:
+    """One rig of them all, with the first one's joints."""
     weights, labels = np.concatenate([rig.weights for rig in rigs]), np.concatenate([rig.labels for rig in rigs])
-    return Rig(concatenated([rig.mesh for rig in rigs]), weights, rigs[0].skeleton, labels)
+    return replace(rigs[0], mesh=concatenated([rig.mesh for rig in rigs]), weights=weights, labels=labels)
 
 
 def concatenated(meshes: list[Mesh]) -> Mesh:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import count, islice
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...surface.closest import Surface
 from ...surface.mesh import Mesh, centre_and_size, interpolate, unit
 from ...surface.proxy import hull_proxy, make_proxy, resampled_proxy
 from ...surface.weld import weld
+from .artists import read_cast
 from .assets import read_poses, read_rig
 from .birds import bird_parts
 from .bodies import anny_bodies
@@ -22,7 +24,7 @@ from .human_poses import STRAIGHT
 from .labelling import fitted, labelled_by_fit, labelled_by_parts
 from .lofts import Draw, Recipe, lofted, united
 from .rig import Rig, Y, aiming, posed, stretched
-from .robots import mascot_parts, robot_parts
+from .robots import BUILT
 from .saurians import saurian_parts
 from .sculpt import joined
 from .skeletons import skeleton
@@ -35,7 +37,8 @@ HELD_OUT = {
     *("horse-animations", "Triceratops"),
     *("Goldfish", "GoblinShark", "Cowfish"),
 }
-_KIND, _VERSION = "training template", 1
+_KIND, _VERSION = "training template", 2
+_RIG_LISTS = ("characters", "held_out", "figures", "held_out_figures")
 _EYE_RIM = 60  # vertices nearest to the middle of an eye, which are its lids
 _NO_FIT = {"ShibaInu", "Sunfish"}  # a tail that is a closed curl, or missing
 
@@ -48,32 +51,40 @@ class FamilyTemplate:
     eye_rim: np.ndarray = field(default_factory=lambda: np.zeros(0))  # the rig's vertices around its left eye
     characters: list[Rig] = field(default_factory=list)  # artists' meshes, labelled by fitting the rig to them
     held_out: list[Rig] = field(default_factory=list)  # the same, for validation alone
+    figures: list[Rig] = field(default_factory=list)  # many artists' people or their hands, labelled by their parts
+    held_out_figures: list[Rig] = field(default_factory=list)
     lofts: dict[str, Rig] = field(default_factory=dict)  # the labelled average body of each recipe
 
 
-def load_template(family: str, assets: Path | None, folder: Path) -> FamilyTemplate:
+def load_template(family: str, assets: Path | None, folder: Path, figures: Path | None = None) -> FamilyTemplate:
     """A family's template, built on first use and then kept in `folder`."""
     path = folder / f"template-{family}.npz"
     if not path.exists():
         made = _BUILDERS[family](assets)
+        if figures and family in ("person", "hand"):
+            trained, held_out = read_cast(figures, made.rig, family)
+            made = replace(made, figures=trained, held_out_figures=held_out)
         arrays = {"builds": made.builds.astype(np.float32), "poses": made.poses, "eye_rim": made.eye_rim}
-        for number, rig in enumerate([made.rig, *made.characters, *made.held_out, *made.lofts.values()]):
-            arrays |= {f"{number}.{part}": array for part, array in enumerate((*rig.mesh, rig.weights, rig.labels))}
-        meta = {"characters": len(made.characters), "held_out": len(made.held_out), "lofts": list(made.lofts)}
+        rigs = [made.rig, *(rig for name in _RIG_LISTS for rig in getattr(made, name)), *made.lofts.values()]
+        for number, rig in enumerate(rigs):
+            parts = *rig.mesh, rig.weights.astype(np.float32), rig.labels.astype(np.float32), rig.pivots
+            arrays |= {f"{number}.{at}": array for at, array in enumerate(parts) if array is not None}
+        meta = {name: len(getattr(made, name)) for name in _RIG_LISTS} | {"lofts": list(made.lofts)}
         write_arrays(path, _KIND, _VERSION, arrays, meta, compress=False)
     arrays, counts = read_arrays(path, _KIND, _VERSION)
-    rigs = (
-        Rig(Mesh(arrays[f"{at}.0"], arrays[f"{at}.1"]), arrays[f"{at}.2"], skeleton(family), arrays[f"{at}.3"])
-        for at in range(len(arrays))
-    )
+
+    def stored(at: int) -> Rig:
+        weights, labels = (arrays[f"{at}.{part}"].astype(float) for part in (2, 3))
+        return Rig(Mesh(arrays[f"{at}.0"], arrays[f"{at}.1"]), weights, skeleton(family), labels, arrays.get(f"{at}.4"))
+
+    read = map(stored, count())
     return FamilyTemplate(
-        next(rigs),
+        next(read),
         arrays["builds"],
         arrays["poses"],
         arrays["eye_rim"],
-        characters=[next(rigs) for _ in range(counts["characters"])],
-        held_out=[next(rigs) for _ in range(counts["held_out"])],
-        lofts={name: next(rigs) for name in counts["lofts"]},
+        **{name: list(islice(read, counts[name])) for name in _RIG_LISTS},  # type: ignore[arg-type]
+        lofts={name: next(read) for name in counts["lofts"]},
     )
 
 
@@ -83,10 +94,7 @@ def _people(assets: Path | None) -> FamilyTemplate:
     rig, builds = _remeshed(body, builds, hull_proxy(body.mesh, 5500, cells=220))
     rig = _labelled(rig, {"head": (1.3, 1.3, 1.3), "hand": (1.2, 1.2, 1.2)})
     upright = posed(rig, aiming(rig, STRAIGHT)).normalised()
-    lofts = {
-        name: labelled_by_parts(upright, _average(recipe, "person"), "person")
-        for name, recipe in (("robot", robot_parts), ("mascot", mascot_parts))
-    }
+    lofts = {name: labelled_by_parts(upright, _average(recipe, "person"), "person") for name, recipe in BUILT.items()}
     template = FamilyTemplate(rig, builds, lofts=lofts)
     if assets is None:
         return template
@@ -100,7 +108,7 @@ def _quadrupeds(assets: Path | None) -> FamilyTemplate:
         raise InputError("Quadrupeds are made from the Quaternius animals. Name their folder with --assets.")
     paths = _files(assets, "quaternius_animals")
     species = {path.stem: read_rig(path, "quadruped") for path in paths if path.stem not in _NO_FIT}
-    species = {name: rig.draped(make_proxy(weld(rig.mesh), 4000)) for name, rig in species.items()}
+    species = {name: rig.draped(make_proxy(weld(rig.mesh), 4000, thin=0)) for name, rig in species.items()}
     tail = dict.fromkeys(("tail", "tailmiddle", "tailtip"), Y)
     fits = [fitted(species["Fox"], rig, "quadruped") for rig in species.values()]
     builds = np.array([posed(fit, aiming(fit, tail)).normalised().mesh.vertices for fit in fits])

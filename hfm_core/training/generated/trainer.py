@@ -9,19 +9,18 @@ import torch
 from torch import Tensor
 
 from ...network.outputs import PLAN_SHARPNESS, UNNAMED
-from .losses import PLAN_SOFTNESS, Answer, answer, hybrid_loss, matching_loss, random_view, side_losses
+from .losses import PLAN_SOFTNESS, Answer, Showing, answers, hybrid_loss, matching_loss, random_view, side_losses
 from .model import Design, is_learned, to_parameters, to_variables
 from .muon import Muon
+from .reposing import reposed
 from .rig import jitter
-from .samples import SHARES, Shapes, has_elastic_bases
+from .samples import SHARES, Sample, Shapes, has_elastic_bases
 
 _WEIGHT_DECAY = 0.04
 _TIME_RATE = 4  # the logarithms of the diffusion times learn this much faster, having further to go
 _LARGEST_GRADIENT = 2.0
 _AVERAGED_STEPS = 400  # the weights that are kept are a running mean over about this many steps
 _ELASTIC_ANNEAL = 2000  # steps over which the elastic block's weight rises to 1, as in the paper
-_LOSS_POINTS = 448  # of a shape's vertices enter a matching loss
-_OUTLIER_DISCOUNT = 0.6  # an outlier's label is only the closest skin, so it counts this much less
 _NO_PLAN = ("head", "hand", "prop")
 
 
@@ -57,11 +56,8 @@ class Trainer:
     @_without_denormals()
     def train(self, rate: float, hybrid: bool) -> float:
         """One step at the share `rate` of the full learning rate. With `hybrid`, one pair goes through the map."""
-        rng, total = np.random.default_rng([self.seed, self.step]), 0.0
-        for pair in range(self.design.pairs):
-            loss = self._pair_loss(rng, hybrid and not pair) / self.design.pairs
-            loss.backward()
-            total += loss.item()
+        loss = self._loss(np.random.default_rng([self.seed, self.step]), hybrid)
+        loss.backward()
         groups = [group for optimiser in self.optimisers for group in optimiser.param_groups]
         for group, speed in zip(groups, (1, 1, _TIME_RATE), strict=True):
             group["lr"] = self.design.learning_rate * rate * speed
@@ -73,45 +69,53 @@ class Trainer:
         self.step, self.fresh_steps = self.step + 1, self.fresh_steps + 1
         for name, value in self._learned.items():
             self.average[name].lerp_(value.detach(), 1 / min(1 + self.step / 20, _AVERAGED_STEPS))
-        return total
+        return loss.item()
 
-    def _pair_loss(self, rng: np.random.Generator, hybrid: bool) -> Tensor:
-        """The losses on two shapes of one family."""
-        chances = np.array([SHARES[family] for family in self.shapes.families])
-        family = str(rng.choice(self.shapes.families, p=chances / chances.sum()))
+    def _loss(self, rng: np.random.Generator, hybrid: bool) -> Tensor:
         elastic = [number for number in self.shapes.rounds if has_elastic_bases(number)]
         hybrid = hybrid and bool(elastic) and self.design.hybrid > 0
-        rounds = rng.choice(elastic if hybrid else self.shapes.rounds, 2)
-        indices, views = rng.integers(SHARES[family], size=2), [random_view(rng, family) for _ in range(2)]
-        if family in UNNAMED:  # with no template to say where the front is, both stand alike
-            rounds, indices = rounds[[0, 0]], np.arange(2)
-            views[1] = views[0]._replace(rotation=jitter(rng, 6) @ views[0].rotation)
-        elif hybrid and family == "hand":  # a left and a right hand have a mirror map
-            views[1] = views[1]._replace(mirror=views[0].mirror)
+        showings = self._pair(rng, elastic if hybrid else self.shapes.rounds, through_map=hybrid)
+        showings += [each for _ in range(1, self.design.pairs) for each in self._pair(rng, self.shapes.rounds)]
         parameters = to_parameters(self.variables)
-        samples = [self.shapes.sample(family, *map(int, at)) for at in zip(rounds, indices, strict=True)]
-        found = [
-            answer(parameters, sample, family, view, self.design.points)
-            for sample, view in zip(samples, views, strict=True)
+        found = answers(parameters, showings, self.design.points)
+        losses = [
+            self._shape_loss(parameters, each.family, found[at], found[at ^ 1]) for at, each in enumerate(showings)
         ]
-        one, two = found
-        loss = self._shape_loss(parameters, family, one, two, rng) + self._shape_loss(parameters, family, two, one, rng)
-        loss = loss / 2
+        loss = torch.stack(losses).mean()
         if hybrid:
-            share = min(self.step / _ELASTIC_ANNEAL, 1)
-            loss = loss + self.design.hybrid * hybrid_loss(samples, found, share, self.design.unsupervised)
+            samples, share = [each.sample for each in showings[:2]], min(self.step / _ELASTIC_ANNEAL, 1)
+            through_map = hybrid_loss(samples, found[:2], share, self.design.unsupervised)
+            loss = loss + self.design.hybrid * through_map / self.design.pairs
         return loss
 
-    def _shape_loss(
-        self, parameters: Mapping[str, Tensor], family: str, found: Answer, other: Answer, rng: np.random.Generator
-    ) -> Tensor:
-        some = torch.from_numpy(rng.permutation(len(found.places))[:_LOSS_POINTS])
-        losses = matching_loss(found.features[some], found.places[some], *references(parameters, family, other))
+    def _pair(self, rng: np.random.Generator, pool: list[int], through_map: bool = False) -> list[Showing]:
+        """Two shapes of one family from these rounds. A functional map needs both whole."""
+        chances = np.array([SHARES[family] for family in self.shapes.families])
+        family = str(rng.choice(self.shapes.families, p=chances / chances.sum()))
+
+        def drawn() -> Sample:
+            sample = self.shapes.sample(family, int(rng.choice(pool)), int(rng.integers(SHARES[family])))
+            return drawn() if through_map and sample.is_piece else sample
+
+        if family in UNNAMED:
+            number = int(rng.choice(pool))
+            samples = [self.shapes.sample(family, number, index) for index in range(2)]
+        else:
+            samples = [reposed(drawn(), family, rng) for _ in range(2)]
+        views = [random_view(rng, family, bool(sample.is_piece)) for sample in samples]
+        if family in UNNAMED:  # with no template to say where the front is, both stand alike
+            views[1] = views[0]._replace(rotation=jitter(rng, 6) @ views[0].rotation)
+        elif through_map and family == "hand":  # a left and a right hand have a mirror map
+            views[1] = views[1]._replace(mirror=views[0].mirror)
+        return [Showing(sample, family, view) for sample, view in zip(samples, views, strict=True)]
+
+    def _shape_loss(self, parameters: Mapping[str, Tensor], family: str, found: Answer, other: Answer) -> Tensor:
+        losses = matching_loss(found.features, found.places, *references(parameters, family, other))
         if family not in _NO_PLAN:
             plan = parameters["anchors.plan"], parameters["places.plan"]
-            on_plan = matching_loss(found.plan_features[some], found.plan[some], *plan, PLAN_SHARPNESS, PLAN_SOFTNESS)
+            on_plan = matching_loss(found.plan_features, found.plan, *plan, PLAN_SHARPNESS, PLAN_SOFTNESS)
             losses = losses + self.design.plan * on_plan
-        return (losses * (1 - _OUTLIER_DISCOUNT * found.outlier[some])).mean() + side_losses(found)
+        return losses @ found.importance + side_losses(found)
 
     def state(self) -> dict[str, Any]:
         """What a weight file lacks for going on exactly: the latest weights and the optimisers' moments."""
