@@ -1,13 +1,11 @@
 """The flags that several subcommands share."""
 
 import argparse
-import os
 import sys
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..io.storage import FilePath, check_writable
+from ..io.storage import FilePath, check_spared, check_writable
 from ..io.text import printable
 from ..settings import PLACEMENTS
 from ..surface.axes import UP_AXES
@@ -76,10 +74,7 @@ def up_axes(args: argparse.Namespace) -> tuple[str | None, str | None]:
 def check_output(path: FilePath, others: list[FilePath | None]) -> None:
     """Refuse, before any work, an output that cannot be written or that would replace another of the files."""
     check_writable(path)
-    for other in filter(None, others):
-        exist = os.path.exists(path) and os.path.exists(other)
-        if os.path.samefile(path, other) if exist else os.path.realpath(path) == os.path.realpath(other):
-            raise InputError(f"Writing {path} would replace another file of this command. Choose another name.")
+    check_spared([path], others)
 
 
 def warn_of_skipped(names: list[str]) -> None:

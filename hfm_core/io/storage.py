@@ -13,8 +13,9 @@ import shutil
 import time
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from itertools import product
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any, BinaryIO
@@ -77,6 +78,14 @@ def check_writable(path: FilePath) -> None:
     except OSError as error:
         if _is_held(error, final):
             raise _held("write", path) from None
+
+
+def check_spared(outputs: Iterable[FilePath], inputs: Iterable[FilePath | None]) -> None:
+    """Refuse outputs of which one would replace a file that the command reads."""
+    for path, other in product(outputs, filter(None, inputs)):
+        exist = os.path.exists(path) and os.path.exists(other)
+        if os.path.samefile(path, other) if exist else os.path.realpath(path) == os.path.realpath(other):
+            raise InputError(f"Writing {path} would replace another file of this command. Choose another name.")
 
 
 def _is_held(error: Exception, path: FilePath) -> bool:

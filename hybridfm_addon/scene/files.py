@@ -7,22 +7,26 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 
 import bpy
 
 from hfm_core import InputError
 from hfm_core.io.mesh_files import OUTPUT_SUFFIXES, USD_SUFFIXES, mesh_suffix
-from hfm_core.io.storage import atomic_write, open_input
+from hfm_core.io.storage import atomic_write, check_spared, open_input
 
 from .importers import files_behind, import_file
 
 Shown = dict[bpy.types.Object, bool]  # the objects of a file, and whether each is visible there
+_BLOCK = 2**16  # bytes: more than a disk may have left in a file's last block
 NOT_HELD = {
     ".obj": ("ATTRIBUTES", "WEIGHTS", "ARMATURE", "SHAPE_KEYS"),
     ".ply": ("TEXTURES", "MATERIALS", "WEIGHTS", "ARMATURE", "SHAPE_KEYS"),
 }
+
+
+_read: set[str] = set()  # since the scene was last replaced: the files that came into it, and those that they draw on
 
 
 def check_format(path: Path) -> None:
@@ -38,12 +42,14 @@ def check_output_format(path: Path) -> None:
 
 def open_file(path: Path) -> Shown:
     """Replace the scene by a file's. Scripts in it are not run."""
+    _read.clear()
     if path.suffix.lower() != ".blend":
         with _quietly("read", path):
             bpy.ops.wm.read_homefile(use_empty=True)
         return add_file(path)
     with open_input(path, "file"), _quietly("read", path):
         bpy.ops.wm.open_mainfile(filepath=str(path.resolve()), load_ui=False, use_scripts=False)
+    _read.update(map(os.path.abspath, linked_files(path)))
     return {obj: obj.visible_get() for obj in bpy.context.scene.objects}
 
 
@@ -56,11 +62,12 @@ def add_file(path: Path) -> Shown:
     """Add a file's objects to the scene."""
     before = set(bpy.data.objects)
     with open_input(path, "file"), _quietly("read", path):
-        if path.suffix.lower() == ".blend":
-            return _append(str(path.resolve()))
-        import_file(path)
+        shown = _append(str(path.resolve())) if path.suffix.lower() == ".blend" else {}
+        if path.suffix.lower() != ".blend":
+            import_file(path)
+    _read.update(filter(os.path.exists, map(os.path.abspath, linked_files(path))))
     bpy.context.view_layer.update()
-    return {obj: obj.visible_get() for obj in bpy.data.objects if obj not in before}
+    return shown or {obj: obj.visible_get() for obj in bpy.data.objects if obj not in before}
 
 
 def linked_files(path: Path) -> list[str]:
@@ -106,23 +113,58 @@ def discard(objects: Sequence[bpy.types.Object]) -> None:
 
 
 def save_file(path: Path) -> None:
-    """Write the scene. Each file is replaced whole or not at all, and the main one last."""
+    """Write the scene, which is then gone. No file is replaced until all are whole, and none that it was read from."""
     check_output_format(path)
+    whole_path = path.absolute()  # the USDZ exporter moves the process to the folder in $PWD
     if path.suffix.lower() == ".blend":
         bpy.context.preferences.filepaths.save_version = 0
         with _quietly("write", path):  # Blender itself writes to one side and renames
             bpy.ops.wm.save_as_mainfile(filepath=str(path.resolve()), copy=True, check_existing=False)
         return
-    with tempfile.TemporaryDirectory() as name:
+    with tempfile.TemporaryDirectory() as name, chdir(os.curdir):
         folder = Path(name).resolve()
-        with _quietly("write", path):
-            _export(folder / (path.stem + path.suffix.lower()))
-        (folder / (path.stem + path.suffix.lower())).rename(main := folder / path.name)
-        for made in sorted(filter(Path.is_file, folder.rglob("*")), key=lambda made: made == main):
-            final = path.parent / made.relative_to(folder)
+        main = folder / (path.stem + path.suffix.lower())
+        inputs = list(_read)
+        try:
+            with _quietly("write", path):
+                _export(main)
+        finally:
+            _check_room(folder, path)
+        _check_whole(main, path)
+        main = main.rename(folder / path.name)
+        made = sorted(filter(Path.is_file, folder.rglob("*")), key=lambda each: each == main)
+        places = {each: whole_path.parent / each.relative_to(folder) for each in made}
+        check_spared(places.values(), inputs)
+        for each, final in places.items():
             final.parent.mkdir(exist_ok=True)
-            with made.open("rb") as content, atomic_write(final) as file:
+            with each.open("rb") as content, atomic_write(final) as file:
                 shutil.copyfileobj(content, file)
+
+
+def _check_room(folder: Path, path: Path) -> None:
+    """Blender's exporters go on when a write fails. If one did, the largest file can grow no further."""
+    sizes = {each: each.stat().st_size for each in folder.rglob("*") if each.is_file()}
+    largest = max(sizes, key=sizes.__getitem__, default=folder / "room")
+    try:
+        with largest.open("ab", buffering=0) as file:
+            file.write(bytes(_BLOCK))
+            file.write(bytes(1))
+            file.truncate(sizes.get(largest, 0))
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: the temporary folder {folder.parent} is full ({error.strerror}). Free some space "
+            "there, or name another folder in TMPDIR."
+        ) from None
+
+
+def _check_whole(written: Path, path: Path) -> None:
+    """Read the file back. A format that states no counts, such as OBJ, shows a cut only by what is missing."""
+    try:
+        faces = sum(len(obj.data.polygons) for obj in open_file(written) if obj.type == "MESH")
+    except InputError:
+        faces = 0
+    if not faces:
+        raise InputError(f"Cannot write {path}: the new file does not read back whole. Try another format.")
 
 
 def _append(name: str) -> Shown:
