@@ -17,14 +17,14 @@ from hfm_core.evaluation.error import map_errors
 from hfm_core.fmap.convert import coefficients, from_pairs, to_points
 from hfm_core.fmap.solve import COMMUTATIVITY, RESOLVENT, solve_block, solve_map
 from hfm_core.fmap.zoomout import zoomout
-from hfm_core.io.mesh_files import read_mesh
+from hfm_core.geometry.axes import up_rotation
+from hfm_core.geometry.mesh import Mesh, normalised
 from hfm_core.network.devices import Device
 from hfm_core.network.features import features, prepare
 from hfm_core.network.loading import load_any
 from hfm_core.network.weights import Weights
 from hfm_core.paper.zoomout import STEPS
-from hfm_core.surface.axes import up_rotation
-from hfm_core.surface.mesh import Mesh, normalised
+from hfm_core.reading import read_mesh
 
 Bases = tuple[HybridBasis, HybridBasis]
 Maps = Iterator[tuple[str, np.ndarray]]  # a row's name and its point map

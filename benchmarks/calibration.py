@@ -18,22 +18,23 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_softmax, softmax
 
 from hfm_core.auto import matcher
-from hfm_core.auto.alignment import yaw
-from hfm_core.auto.analysis import ShapeAnalysis
-from hfm_core.auto.calibration import CONFIDENCE_WEIGHTS, GUESS_WEIGHTS
-from hfm_core.auto.confidence import TOLERANCE, confidence_terms
+from hfm_core.auto.calibration import GUESS_WEIGHTS
+from hfm_core.auto.facing import may_face_alike
 from hfm_core.auto.families import reconciled
 from hfm_core.auto.guesses import DISTINCT, agreement, ranked_guesses, tried
 from hfm_core.auto.second_opinion import SecondOpinion
-from hfm_core.auto.starts import all_starts, may_face_alike
-from hfm_core.fmap.neighbours import nearest
+from hfm_core.auto.starts import all_starts
+from hfm_core.geometry.mesh import Mesh
+from hfm_core.geometry.neighbours import nearest
+from hfm_core.geometry.rigid import yaw
+from hfm_core.geometry.weld import weld
 from hfm_core.network.devices import Device
 from hfm_core.network.predictor import built_in_weights
 from hfm_core.network.weights import Weights, load_weights
+from hfm_core.refine.confidence import CONFIDENCE_WEIGHTS, TOLERANCE, confidence_terms
 from hfm_core.settings import Settings
-from hfm_core.surface.hierarchy import build_hierarchy
-from hfm_core.surface.mesh import Mesh
-from hfm_core.surface.weld import weld
+from hfm_core.shape.analysis import ShapeAnalysis
+from hfm_core.shape.hierarchy import build_hierarchy
 from hfm_core.training.generated.figures import labelled_proxy
 from hfm_core.training.generated.samples import SHARES, VALIDATION_ROUND, Shapes
 from hfm_core.vision.model_files import located

@@ -20,11 +20,12 @@ from hfm_core.basis.elastic import rigid_motions, shell_hessian
 from hfm_core.basis.hybrid import Block, mesh_basis
 from hfm_core.fmap.convert import coefficients
 from hfm_core.fmap.solve import RESOLVENT, commuting_spectra, solve_block
-from hfm_core.io.mesh_files import read_mesh, usual_up
+from hfm_core.geometry.axes import up_rotation
+from hfm_core.geometry.mesh import Mesh, normalised, vertex_areas
+from hfm_core.io.mesh_files import usual_up
 from hfm_core.network.features import features, prepare
 from hfm_core.network.predictor import built_in_weights
-from hfm_core.surface.axes import up_rotation
-from hfm_core.surface.mesh import Mesh, normalised, vertex_areas
+from hfm_core.reading import read_mesh
 
 COUNT, WEIGHT = 60, RESOLVENT.weights[1]
 Result = TypeVar("Result")

@@ -28,9 +28,9 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from hfm_core.batch.pools import core_count
 from hfm_core.cli import Parser, guarded
-from hfm_core.io.mesh_files import read_mesh
+from hfm_core.geometry.mesh import Mesh, face_areas
 from hfm_core.matching import match
-from hfm_core.surface.mesh import Mesh, face_areas
+from hfm_core.reading import read_mesh
 
 Figures = dict[str, float]
 

@@ -15,23 +15,31 @@ from unittest.mock import patch
 import numpy as np
 
 import hfm_core
-from hfm_core.auto import candidates
 from hfm_core.auto import matcher as auto
 from hfm_core.auto.calibration import GUESS_WEIGHTS
+from hfm_core.geometry.mesh import Mesh, centre_and_size
+from hfm_core.geometry.surface_map import SurfaceMap
 from hfm_core.matching import match
-from hfm_core.registration import lift
-from hfm_core.surface.mesh import Mesh, centre_and_size
+from hfm_core.refine import lift
+
+
+def without(stage: str) -> Any:
+    return patch.object(auto, stage, lambda *arguments: next(each for each in arguments if type(each) is SurfaceMap))
+
 
 VARIANTS: dict[str, tuple[dict[str, Any], Any]] = {
     "default": ({}, nullcontext()),
     "no elastic block": ({"basis": (88, 0)}, nullcontext()),
-    "no hybrid guide": ({}, patch.object(candidates.RegistrationProblem, "near_isometry", False)),
-    "hybrid guide for all": ({}, patch.object(candidates.RegistrationProblem, "near_isometry", True)),
-    "no hybrid evidence": ({}, patch.dict(GUESS_WEIGHTS, laplace=0, elastic=0)),
+    "no hybrid guide": ({}, patch.object(auto, "near_isometry", lambda source, target: False)),
+    "hybrid guide for all": ({}, patch.object(auto, "near_isometry", lambda source, target: True)),
+    "no hybrid evidence": ({}, patch.dict(GUESS_WEIGHTS, elastic=0)),
+    "no accessories": ({"accessories": False}, nullcontext()),
     "no polish": ({"polish": False}, nullcontext()),
-    "no smoothing": ({}, patch.object(auto, "smoothed", lambda source, target, points, held: points)),
     "no creases": ({}, patch.object(lift, "_CREASE_WEIGHT", 0)),
-    "no close-ups": ({}, patch.object(auto, "with_close_ups", lambda moving, fixed, positions: positions)),
+    "no close-ups": ({}, without("with_close_ups")),
+    "no smoothing": ({}, without("smoothed")),
+    "no symmetry": ({}, without("symmetrised")),
+    "no face fit": ({}, without("with_face_fitted")),
 }
 
 

@@ -12,11 +12,11 @@ from .errors import InputError
 if TYPE_CHECKING:
     from .basis.hybrid import hybrid_basis
     from .correspondence import Correspondence, load_map
-    from .io.mesh_files import read_mesh
     from .matching import match
     from .paper.zoomout import zoomout
+    from .reading import read_mesh
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["Correspondence", "InputError", "__version__", "hybrid_basis", "load_map", "match", "read_mesh", "zoomout"]
 
 _HOMES = {
@@ -24,7 +24,7 @@ _HOMES = {
     "hybrid_basis": ".basis.hybrid",
     "load_map": ".correspondence",
     "match": ".matching",
-    "read_mesh": ".io.mesh_files",
+    "read_mesh": ".reading",
     "zoomout": ".paper.zoomout",
 }
 

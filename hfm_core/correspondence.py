@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import InputError
+from .geometry.mesh import Mesh
 from .io.storage import FilePath, read_arrays, write_arrays
-from .surface.mesh import Mesh
 
 DOUBTFUL = 0.3  # the confidence under which a vertex is likely wrong, or has no counterpart
 UNFAMILIAR = "The built-in model does not know this kind of shape. An image model can give a second opinion."

@@ -10,32 +10,32 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .auto import matcher as auto
-from .auto.confidence import doubt_warnings
 from .auto.in_place import in_place_map
 from .basis.hybrid import checked_split
 from .correspondence import Correspondence, NamedMesh
 from .errors import InputError
-from .network.devices import choose_device
+from .geometry.axes import up_rotation
+from .geometry.checks import checked_mesh
+from .geometry.mesh import Mesh
+from .geometry.rigid import Similarity, fitted_similarity
+from .geometry.surface_map import SurfaceMap
+from .network.devices import Device, choose_device, run_on
 from .network.loading import load_any
 from .paper import matcher as paper
 from .parallel import side_by_side, threads_for_steps
-from .registration.faces.fit import VertexMap, with_face_fitted
-from .registration.symmetry import symmetrised
-from .registration.upsampling import Images, images_of
-from .settings import PLACEMENTS, Progress, Settings, silent
-from .surface.axes import up_rotation
-from .surface.checks import checked_mesh
-from .surface.hierarchy import build_hierarchy
-from .surface.input_mesh import InputMesh
-from .surface.landmarks import checked_landmarks
-from .surface.mesh import Mesh
-from .surface.rigid import Similarity, fitted_similarity
+from .progress import Progress, silent, within
+from .refine.constraints import Constraints
+from .settings import PLACEMENTS, Settings
+from .shape.landmarks import checked_landmarks
+from .shape.shape import Shape, shape_of
 from .vision.model_files import located
 
 _SIZE_FACES = 5000  # faces from which a mesh's middle and size are estimated
 _SIZE_QUANTILE = 0.9  # of their distances from the middle, so that a stray crumb does not set the size
 _COPY_TOLERANCE = 1e-4  # of the root of the area: the rounding of a mesh that was moved and saved
-_USED_BY = {"non_isometric": "ulrssm", "placement": "auto", "guess": "auto", "image_model": "auto"}  # who heeds each
+_KEPT_FACES = 300_000  # a lighter mesh's shape is kept for the next match; a heavier one's would double its memory
+# The method that heeds each option.
+_USED_BY = {"non_isometric": "ulrssm"} | dict.fromkeys(("placement", "guess", "image_model", "accessories"), "auto")
 
 
 @threads_for_steps()
@@ -56,6 +56,7 @@ def match(
     placement: str = "auto",
     guess: int = 0,
     image_model: str | PathLike[str] | None = None,
+    accessories: bool = True,
 ) -> Correspondence:
     """A point on the source for every vertex of the target. Each mesh is (n, 3) vertices and (m, 3) faces.
 
@@ -74,79 +75,64 @@ def match(
     guess: 0 is the best map; 1, 2, ... are the next best that really differ from it.
     image_model: a second opinion on unfamiliar shapes: its name on Hugging Face, such as "facebook/dinov2-small",
         which is downloaded once, or its folder.
+    accessories: whether hair, hats, weapons and the like that the other mesh lacks are found and set aside.
     """
     _check_options(method, placement, weights, progress, {"adapt": adapt, "guess": guess})
-    _check_switches({"polish": polish, "non_isometric": non_isometric})
+    _check_switches({"polish": polish, "non_isometric": non_isometric, "accessories": accessories})
     choose_device(device, "Adaptation" if adapt else None)
     split, rotation = None if basis is None else checked_split(basis), up_rotation(up)
     meshes = checked_mesh(source, "source"), checked_mesh(target, "target")
     network = None if weights is None else load_any(weights)
     (one, here), (two, there) = side_by_side(lambda mesh: _standardised(mesh, rotation), meshes)
-    pairs = checked_landmarks(landmarks, one, two)
-    welded = np.c_[one.to_welded[pairs[:, 0]], two.to_welded[pairs[:, 1]]]
+    given = Constraints(one, two, checked_landmarks(landmarks, one, two))
     report, polish = _monotonic(progress or silent), method == "auto" if polish is None else bool(polish)
     if method == "auto" and network and network.architecture.inputs != "pose":
         method = "ulrssm"  # a network that gives features alone
+    options = {"non_isometric": non_isometric, "placement": placement, "guess": guess, "image_model": image_model}
+    notes = _ignored_options(method, options | {"accessories": accessories, "basis": basis})
+    if not (guess and method == "auto") and _is_copy(one, two) and not np.diff(given.landmarks).any():
+        face, barycentric = one.corners_at(np.arange(len(two.mesh.vertices)))
+        report(1.0, "Done")
+        return _result(SurfaceMap(*meshes, face, barycentric, np.ones(len(face))), notes)
+
+    asked = image_model is not None and method == "auto"
     settings = Settings(
         weights=network,
-        landmarks=np.c_[one.to_decimated[welded[:, 0]], two.to_decimated[welded[:, 1]]] if len(pairs) else None,
         basis=split,
         adapt=int(adapt),
         non_isometric=non_isometric,
         placement=placement,
         guess=int(guess),
-        image_model=None if image_model is None else located(image_model, lambda done, stage: report(done / 10, stage)),
-        device=device,
-        progress=lambda done, stage: report(0.1 + 0.85 * done, stage),
+        image_model=located(image_model, within(report, 0, 0.1)) if asked else None,  # type: ignore[arg-type]
+        accessories=bool(accessories),
+        progress=within(report, 0.1, 0.99),
     )
-    settings.warnings.extend(_ignored_options(method, settings))
-    if not (guess and method == "auto") and _is_copy(one, two) and (pairs[:, 0] == pairs[:, 1]).all():
-        face, barycentric = one.corners_at(np.arange(len(two.mesh.vertices)))
-        report(1.0, "Done")
-        return _result(meshes, face, barycentric, np.ones(len(face)), settings.warnings)
-
     report(0.01, "Preparing the meshes")
-    images = _images(method, one, two, here.after(there.inverse), welded, settings, polish)
-    images = symmetrised(one, two, images, welded) if polish else images
-    face = one.welded.face[images.face]
-    barycentric, confidence = one.barycentric(face, images.points), images.confidence.clip(0, 1)
-    if len(pairs):
-        face[welded[:, 1]], barycentric[welded[:, 1]] = one.corners_at(pairs[:, 0])
-        confidence[welded[:, 1]] = 1
-    rows = two.to_welded
-    found = VertexMap(face[rows], barycentric[rows], confidence[rows] * (two.welded.vertex >= 0))
-    if any(images.heads):
-        found = with_face_fitted(one, two, found, pairs, images.heads)
+
+    def work(chosen: Device) -> SurfaceMap:
+        return _by_method(method, given, here.after(there.inverse), replace(settings, device=chosen), polish)
+
+    found, failures = run_on(device, work, "Adaptation" if adapt else None)
     report(1.0, "Done")
-    return _result(meshes, *found, settings.warnings)
+    return _result(found._replace(source=meshes[0], target=meshes[1]), notes + failures)
 
 
-def _images(
-    method: str, one: InputMesh, two: InputMesh, place: Similarity, welded: np.ndarray, settings: Settings, polish: bool
-) -> Images:
-    """By the method. `place` takes the target to where it stands by the source, and `welded` are the landmarks."""
+def _by_method(method: str, given: Constraints, place: Similarity, settings: Settings, polish: bool) -> SurfaceMap:
+    """`place` takes the target to where it stands by the source."""
     if method != "auto":
-        source, target = paper.hierarchy_for(one.decimated), paper.hierarchy_for(two.decimated)
-        found = paper.run(method, source, target, settings, polish)
-        settings.warnings.extend(doubt_warnings(target.fine, found.confidence))
-    else:
-        if in_place := in_place_map(one, two, place, welded, settings.placement):
-            if not settings.guess:
-                settings.warnings.extend(in_place.warnings)
-                return in_place.images
-            settings = replace(settings, guess=settings.guess - 1)
-        source, target = side_by_side(build_hierarchy, (one.decimated, two.decimated))
-        found = auto.run(source, target, settings, polish)
-    settings.progress(1.0, "Writing the map")
-    return images_of(one, two, source, found)
+        return paper.run(method, given, settings, polish)
+    in_place = in_place_map(given, place, settings.placement)
+    if in_place and not settings.guess:
+        return in_place
+    return auto.run(given, replace(settings, guess=settings.guess - bool(in_place)), polish)
 
 
-def _ignored_options(method: str, settings: Settings) -> list[str]:
-    """A sentence for the user on the options that were given and that the method has no use for."""
+def _ignored_options(method: str, options: dict[str, Any]) -> list[str]:
+    """A sentence for the user on each option that was given and that the method has no use for."""
     unused = [name for name, user in _USED_BY.items() if method != user]
-    if method == "ulrssm" and settings.non_isometric:
+    if method == "ulrssm" and options["non_isometric"]:
         unused.append("basis")  # it reads the map off the features alone
-    given = [name for name in unused if getattr(settings, name) != getattr(Settings, name)]
+    given = [name for name in unused if options[name] != getattr(Settings, name)]
     return [f"The method {method} ignores the option {name}. Leave it out, or choose another method." for name in given]
 
 
@@ -169,7 +155,7 @@ def _check_switches(switches: dict[str, Any]) -> None:
             raise InputError(f"{name} is {value!r}. Give True, False, or None for the method's own choice.")
 
 
-def _standardised(mesh: Mesh, rotation: np.ndarray) -> tuple[InputMesh, Similarity]:
+def _standardised(mesh: Mesh, rotation: np.ndarray) -> tuple[Shape, Similarity]:
     """The mesh along +Z, near the origin and of about unit size, so that no later step depends on its units; and the
     similarity that made it so."""
     corners = mesh.vertices[mesh.faces[:: len(mesh.faces) // _SIZE_FACES + 1]].reshape(-1, 3)
@@ -178,10 +164,11 @@ def _standardised(mesh: Mesh, rotation: np.ndarray) -> tuple[InputMesh, Similari
     size = np.quantile(np.abs(corners - middle).max(axis=1), _SIZE_QUANTILE) or np.abs(offsets).max()
     scale = float(2.0 ** -np.round(np.log2(size)))
     standard = Mesh((scale * offsets).clip(-1e30, 1e30) @ rotation.T, mesh.faces)
-    return InputMesh(standard), Similarity(rotation, scale, -scale * rotation @ middle)
+    shape = shape_of(standard) if len(mesh.faces) < _KEPT_FACES else Shape(standard)
+    return shape, Similarity(rotation, scale, -scale * rotation @ middle)
 
 
-def _is_copy(one: InputMesh, two: InputMesh) -> bool:
+def _is_copy(one: Shape, two: Shape) -> bool:
     """Whether the target is the source itself, perhaps moved, turned or scaled."""
     if one.mesh.vertices.shape != two.mesh.vertices.shape or not np.array_equal(one.mesh.faces, two.mesh.faces):
         return False
@@ -201,9 +188,8 @@ def _monotonic(progress: Progress) -> Progress:
     return report
 
 
-def _result(
-    meshes: tuple[Mesh, Mesh], face: np.ndarray, barycentric: np.ndarray, confidence: np.ndarray, warnings: list[str]
-) -> Correspondence:
-    barycentric = barycentric / barycentric.sum(axis=1, keepdims=True)
-    (vertices, faces), named = meshes[0], (NamedMesh(meshes[0]), NamedMesh(meshes[1]))
-    return Correspondence(face, barycentric, confidence, warnings, faces[face], len(vertices), named)
+def _result(found: SurfaceMap, notes: list[str]) -> Correspondence:
+    barycentric = found.barycentric / found.barycentric.sum(axis=1, keepdims=True)
+    (vertices, faces), named = found.source, (NamedMesh(found.source), NamedMesh(found.target))
+    warnings = [*notes, *found.notes]
+    return Correspondence(found.face, barycentric, found.confidence, warnings, faces[found.face], len(vertices), named)

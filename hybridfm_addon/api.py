@@ -7,7 +7,7 @@ import bpy
 
 from hfm_core.correspondence import Correspondence
 from hfm_core.io.storage import FilePath
-from hfm_core.settings import Progress, silent
+from hfm_core.progress import Progress, silent
 
 from .scene import stored
 from .scene.character import Objects, read_character

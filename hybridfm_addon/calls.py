@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from hfm_core.io.cache import fingerprint
-from hfm_core.settings import Progress, silent
+from hfm_core.progress import Progress, silent
 
 from .child import STARTING, Job
 

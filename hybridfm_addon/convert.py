@@ -17,7 +17,7 @@ from hfm_core.cli.options import check_output
 from hfm_core.cli.progress import progress_bar
 from hfm_core.cli.transfer import data_options, matching_options, parse
 from hfm_core.io.text import printable
-from hfm_core.settings import Progress, silent
+from hfm_core.progress import Progress, silent
 from hfm_core.transfer.options import KINDS, Options
 
 from . import api

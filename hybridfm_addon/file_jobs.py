@@ -1,4 +1,4 @@
-"""What the core's commands ask of Blender, through `hfm_core.io.blender`: one job in each run of this program."""
+"""What the core's commands ask of Blender, through `hfm_core.blender`: one job in each run of this program."""
 
 import json
 import os
@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from hfm_core import InputError
-from hfm_core.io.blender import REPLY, REQUEST
+from hfm_core.blender import REPLY, REQUEST
 from hfm_core.io.storage import write_arrays
 from hfm_core.transfer.options import KINDS, Options
 

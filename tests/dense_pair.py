@@ -4,13 +4,15 @@ import numpy as np
 from shapes import dancer, person
 
 import hfm_core
-from hfm_core.surface.compiled import igl
-from hfm_core.surface.mesh import Mesh
-from hfm_core.transfer.corners import corner_values
-from hfm_core.transfer.cuts import seam_cuts
-from hfm_core.transfer.records import Polygons, Rows, SurfaceMap
-from hfm_core.transfer.weights import as_matrix, transfer_weights
-from hfm_core.transfer.wrap import wrap
+from hfm_core.geometry.compiled import igl
+from hfm_core.geometry.mesh import Mesh
+from hfm_core.geometry.surface_map import SurfaceMap
+from hfm_core.transfer.records import Polygons, Rows
+from hfm_core.transfer.uv.corners import corner_values
+from hfm_core.transfer.uv.cuts import seam_cuts
+from hfm_core.transfer.weights.move import transfer_weights
+from hfm_core.transfer.weights.tables import as_matrix
+from hfm_core.transfer.wrap.fit import wrap
 
 
 def as_polygons(mesh):

@@ -8,8 +8,8 @@ from scipy.spatial import Delaunay
 from scipy.spatial.transform import Rotation
 from shapes import box, grid, together
 
-from hfm_core.surface.closest import Surface
-from hfm_core.surface.mesh import Mesh
+from hfm_core.geometry.closest import Surface
+from hfm_core.geometry.mesh import Mesh
 
 RADII = np.array([0.08, 0.095, 0.115])  # of the skull, in metres
 HINGE = np.array([0, 0.02, -0.02])

@@ -5,9 +5,10 @@ from functools import cache
 import numpy as np
 from scipy.spatial import ConvexHull
 
+from hfm_core.geometry.mesh import Mesh, normalised
+from hfm_core.geometry.vectors import unit
 from hfm_core.network.diffusion_net import Architecture, initial_parameters
 from hfm_core.network.weights import Weights
-from hfm_core.surface.mesh import Mesh, normalised, unit
 
 _LOBES = unit(np.array([[0.1, -0.2, 1], [1, 0, 0.2], [-1, 0.3, 0], [0.3, -0.5, -1], [-0.4, 1, -0.5]]))
 _LENGTHS = np.array([1.5, 1.1, 0.8, 1.3, 0.5])

@@ -4,16 +4,15 @@ from itertools import product
 
 import numpy as np
 from scipy.spatial import cKDTree
-from scipy.spatial.transform import Rotation
 
 from ..basis.laplace import LaplaceBasis
-from ..fmap.neighbours import farthest_points, nearest
-from ..surface.mesh import Mesh, area_vectors, face_areas, unit, vertex_areas, vertex_normals
-from ..surface.rigid import fitted_similarity, principal_axis_rotations
+from ..geometry.mesh import FIT_SIDE, Mesh, area_vectors, face_areas, oriented_points, vertex_areas, vertex_normals
+from ..geometry.neighbours import farthest_points, nearest
+from ..geometry.rigid import fitted_similarity, principal_axis_rotations, yaw
+from ..geometry.vectors import unit
 
 # Lengths are in units of the root of the area.
 _PROBES = 200  # points of each mesh by which an alignment is judged
-_NORMAL_WEIGHT = 0.03  # a length: tells the two sides of a thin part apart
 _BOX = 0.01, 0.99  # quantiles of the vertices that bound a mesh, without its spikes
 _BOX_PADDING = 0.02  # a length: keeps the stretch of a flat mesh finite
 _STRETCH_RANGE = 0.6, 1.7  # along one axis; more would make any two boxes fit
@@ -21,10 +20,6 @@ _YAW_STEP = 10  # degrees: non-rigid ICP mends the half step that is left
 _ROUNDS = 6  # of rigid ICP from each start
 _SIGNED = 5  # Laplace functions whose signs are tried: they tell a head and four limbs apart
 _FINALISTS = 4  # sets of signs that are tested for mirroring; a symmetric shape ties in pairs
-
-
-def yaw(degrees: float) -> np.ndarray:
-    return Rotation.from_euler("z", degrees, degrees=True).as_matrix()
 
 
 def box_fitted(moving: np.ndarray, fixed: np.ndarray) -> np.ndarray:
@@ -39,9 +34,7 @@ class RigidAlignment:
 
     def __init__(self, moving: Mesh, fixed: Mesh) -> None:
         self._meshes = moving, fixed
-        self._moving, self._fixed = (
-            np.stack([mesh.vertices, _NORMAL_WEIGHT * vertex_normals(mesh)], axis=1) for mesh in self._meshes
-        )
+        self._moving, self._fixed = (oriented_points(mesh, FIT_SIDE).reshape(-1, 2, 3) for mesh in self._meshes)
         self._rows = [farthest_points(mesh.vertices, _PROBES) for mesh in self._meshes]
         self._trees = [cKDTree(points.reshape(-1, 6)) for points in (self._moving, self._fixed)]
 

@@ -9,17 +9,15 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..fmap.sampling import Samples
+from ..geometry.creases import creases
+from ..geometry.mesh import FIT_SIDE, Mesh, oriented_points, vertex_areas
 from ..network.devices import to_numpy
 from ..network.inputs import THICKNESS
-from ..registration.creases import creases
-from ..registration.icp import nearest_both_ways
-from ..registration.residuals import strain
-from ..surface.mesh import Mesh, vertex_areas, vertex_normals
-from ..surface.symmetry import SYMMETRIC
-from .analysis import ShapeAnalysis
+from ..refine.icp import nearest_both_ways
+from ..refine.residuals import strain
+from ..shape.analysis import ShapeAnalysis
 
-_NORMAL_WEIGHT = 0.02  # a length: a surface that lies on the other inside out has a gap too
-_SPLIT = 20, 10  # Laplace and elastic functions that a coarse proxy still shows well
+_ELASTIC = 10  # functions that a coarse proxy still shows well
 
 
 class Evidence(NamedTuple):
@@ -29,17 +27,14 @@ class Evidence(NamedTuple):
     strain: float  # logarithm of the stretch
     thickness: float  # this and the next are differences between a point and its image
     creases: float
-    laplace: float  # how far that block of the hybrid map is from orthogonal
-    elastic: float
+    elastic: float  # how far that block of the hybrid map is from orthogonal
     asymmetry: float  # between the image of a mirrored point and the mirrored image; 0 unless both shapes are symmetric
 
 
 def evidence(source: ShapeAnalysis, target: ShapeAnalysis, positions: np.ndarray) -> Evidence:
     """The evidence against the map that takes the target's coarse proxy to (n, 3) `positions` on the source's."""
     moving, fixed = target.coarse.mesh, source.coarse.mesh
-    here, there = (
-        np.c_[mesh.vertices, _NORMAL_WEIGHT * vertex_normals(mesh)] for mesh in (Mesh(positions, moving.faces), fixed)
-    )
+    here, there = (oriented_points(mesh, FIT_SIDE) for mesh in (Mesh(positions, moving.faces), fixed))
     forth, back = nearest_both_ways(here, there)
 
     def apart(one: np.ndarray, other: np.ndarray) -> float:
@@ -54,14 +49,12 @@ def evidence(source: ShapeAnalysis, target: ShapeAnalysis, positions: np.ndarray
 
     thickness = (shape.predictor.signature[shape.coarse.rows, THICKNESS] for shape in (target, source))
     folds = (creases(shape.hierarchy.proxy)[shape.coarse.rows] for shape in (target, source))
-    laplace, elastic = map(from_orthogonal, _coarse_blocks(target), _coarse_blocks(source))
     return Evidence(
         apart(here, there),
         float(strain(moving, positions).mean()),
         apart(*thickness),
         apart(*folds),
-        laplace,
-        elastic,
+        from_orthogonal(_coarse_elastic(target), _coarse_elastic(source)),
         _asymmetry(source, target, positions),
     )
 
@@ -71,16 +64,16 @@ def _shares(mesh: Mesh) -> np.ndarray:
     return mass / mass.sum()
 
 
-def _coarse_blocks(shape: ShapeAnalysis) -> list[np.ndarray]:
-    """Each block's leading functions, orthonormal on the coarse proxy."""
+def _coarse_elastic(shape: ShapeAnalysis) -> np.ndarray:
+    """The leading elastic functions, orthonormal on the coarse proxy."""
     samples = Samples(shape.coarse.rows, shape.coarse.owner, _shares(shape.coarse.mesh))
-    return [samples.orthonormal(to_numpy(block.orthonormal)) for block in shape.basis.leading(*_SPLIT).blocks]
+    return samples.orthonormal(to_numpy(shape.basis.blocks[1].orthonormal[:, :_ELASTIC]))
 
 
 def _asymmetry(source: ShapeAnalysis, target: ShapeAnalysis, positions: np.ndarray) -> float:
     """A map that keeps any one symmetry of the target is symmetric."""
     vertices = target.coarse.mesh.vertices
-    planes = [[plane for plane in shape.planes if plane.score >= SYMMETRIC] for shape in (target, source)]
+    planes = target.shape.fine_planes, source.shape.fine_planes
     opposite = [positions[cKDTree(vertices).query(plane.reflect(vertices))[1]] for plane in planes[0]]
     gaps = [np.linalg.norm(plane.reflect(positions) - each, axis=1).mean() for each in opposite for plane in planes[1]]
     return float(min(gaps, default=0.0))

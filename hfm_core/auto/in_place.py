@@ -3,28 +3,29 @@
 Lengths are in units of the root of the larger area.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..correspondence import DOUBTFUL
-from ..registration.arap import Deformer
-from ..registration.landmarks import LandmarkWarp
-from ..registration.upsampling import Images
-from ..surface.closest import AugmentedSurface, Surface
-from ..surface.hierarchy import LONGEST_EDGE
-from ..surface.input_mesh import InputMesh
-from ..surface.mesh import Mesh, area_vectors, face_areas, interpolate, unit, vertex_areas, vertex_normals
-from ..surface.remesh import neighbour_mean, split_long_edges
-from ..surface.rigid import Similarity
-from .candidates import CONTRADICTED
+from ..geometry.closest import AugmentedSurface, Surface
+from ..geometry.mesh import Mesh, area_vectors, face_areas, interpolate, oriented_points, vertex_areas, vertex_normals
+from ..geometry.operators import neighbour_mean
+from ..geometry.remesh import split_long_edges
+from ..geometry.rigid import Similarity
+from ..geometry.solver import Membrane
+from ..geometry.surface_map import SurfaceMap
+from ..geometry.vectors import unit
+from ..refine.constraints import CONTRADICTED, Constraints
+from ..refine.landmark_warp import LandmarkWarp
+from ..refine.upsample import between_inputs
+from ..shape.hierarchy import LONGEST_EDGE
+from ..shape.shape import Shape
 from .placement import are_in_place
 
 _OPEN_AIR = 0.1  # a length: a ray that flies this far without meeting the body shows for certain which side is out
 _DEFAULT_VOTE = 0.02  # against such a ray's: where no ray tells, cloth faces as the nearest skin does
 _VOTE_LENGTH = 0.01  # a length: a sure vote holds this far, and those of a whole sleeve carry into the armpit
 _WRINKLE = 0.015  # a length: finer folds, hems and seams do not turn a garment's normal
-_NORMAL_WEIGHT = 0.04  # a length: the detour that is worth skin which faces 60 degrees more as the cloth does
+_CLOTH_SIDE = 0.04  # a length: the detour that is worth skin which faces 60 degrees more as the cloth does
 _OPPOSED, _ALIKE = -0.1, 0.3  # cosines of skin that is across a gap from the cloth, and of skin that is under it
 _LONGEST_DETOUR = 0.05  # a length: the room in a wide sleeve
 _HALF_GAP = 0.04  # a length, 5 cm on a person: cloth this far off moves as much with its neighbours as with the skin
@@ -33,16 +34,11 @@ _LEAST_HELD = 0.25  # share of the area that is near the source: a skirt has thi
 _FAR = 1e6  # a length: further than this is as good as this far, and overflows no square
 
 
-class InPlace(NamedTuple):
-    images: Images  # their confidence is low where the target hangs free of the source
-    warnings: list[str]
-
-
-def in_place_map(
-    source: InputMesh, target: InputMesh, place: Similarity, landmarks: np.ndarray, placement: str
-) -> InPlace | None:
+def in_place_map(constraints: Constraints, place: Similarity, placement: str) -> SurfaceMap | None:
     """The map in place, if the placement asks for it or the meshes show it. `place` takes the target into the source's
-    space, and the (k, 2) `landmarks` are welded vertices."""
+    space. The confidence is low where the target hangs free."""
+    source, target, (wanted, at) = constraints.source, constraints.target, constraints.landmarks.T
+    landmarks = np.c_[source.welded.vertex[wanted], target.welded.vertex[at]]
     size = max(source.size, place.scale * target.size)
     if placement not in ("auto", "in-place"):
         return None
@@ -53,25 +49,26 @@ def in_place_map(
             *_in_units(source, target, place, size)
         ):
             return None
-    images = _images(source, target, place, size, landmarks)
-    if np.average(images.confidence > DOUBTFUL, weights=vertex_areas(target.welded.mesh)) > _LEAST_HELD:
-        return InPlace(images, [])
-    return InPlace(
-        images,
-        [
-            "Most of the target is far from the source, and was matched in place all the same. If it is not worn on "
-            "the source or a part of it, set the placement to any."
-        ],
+    face, points, confidence = _images(source, target, place, size, landmarks)
+    mapping = between_inputs(constraints, face, points, confidence)
+    if np.average(confidence > DOUBTFUL, weights=vertex_areas(target.welded.mesh)) > _LEAST_HELD:
+        return mapping
+    return mapping.noted(
+        "Most of the target is far from the source, and was matched in place all the same. If it is not worn on the "
+        "source or a part of it, set the placement to any."
     )
 
 
-def _in_units(source: InputMesh, target: InputMesh, place: Similarity, size: float) -> tuple[Mesh, Mesh]:
+def _in_units(source: Shape, target: Shape, place: Similarity, size: float) -> tuple[Mesh, Mesh]:
     """Both decimated meshes where they stand, divided by `size`."""
     one, two = source.decimated.mesh, target.decimated.mesh
     return Mesh(one.vertices / size, one.faces), Mesh((place(two.vertices) / size).clip(-_FAR, _FAR), two.faces)
 
 
-def _images(source: InputMesh, target: InputMesh, place: Similarity, size: float, landmarks: np.ndarray) -> Images:
+def _images(
+    source: Shape, target: Shape, place: Similarity, size: float, landmarks: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """The source's welded face under each of the target's welded vertices, the point on it, and the confidence."""
     body, layer = _in_units(source, target, place, size)
     points = (place(target.welded.mesh.vertices) / size).clip(-_FAR, _FAR)
     surface, rows = Surface(body), target.to_decimated
@@ -90,7 +87,7 @@ def _images(source: InputMesh, target: InputMesh, place: Similarity, size: float
     confidence = 1 / (1 + (gap / _HALF_GAP) ** 4 + (tear[rows] / _HALF_TEAR) ** 4)
     normals = unit(area_vectors(body))[face]
     face = source.closest_faces(size * images, normals) if source.is_decimated else face
-    return Images(size * images, normals, face, confidence)
+    return face, size * images, confidence
 
 
 def _outward_normals(layer: Mesh, body: Surface) -> np.ndarray:
@@ -107,10 +104,9 @@ def _outward_normals(layer: Mesh, body: Surface) -> np.ndarray:
         sunk |= (distance < np.inf) & (np.einsum("ni,ni->n", skin[face], way) > 0)
     votes = ~sunk * (free[0] ** 2 - free[1] ** 2)
     votes += _DEFAULT_VOTE * np.einsum("ni,ni->n", normals, skin[body.closest(layer.vertices)[1]])
-    deformer = Deformer(layer)
-    weights = deformer.mass * np.maximum(np.abs(votes), _DEFAULT_VOTE**2)
-    side = np.sign(deformer.solver(weights, _VOTE_LENGTH)((deformer.mass * votes)[:, None], None))
-    return unit(deformer.solver(deformer.mass, _WRINKLE)(deformer.mass[:, None] * side * normals, None))
+    membrane, strength = Membrane.of(layer), np.maximum(np.abs(votes), _DEFAULT_VOTE**2)
+    side = np.sign(membrane.solver(_VOTE_LENGTH, membrane.mass * strength)(votes / strength))
+    return unit(membrane.solver(_WRINKLE)(side[:, None] * normals))
 
 
 def _under(body: Surface, points: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -121,8 +117,8 @@ def _under(body: Surface, points: np.ndarray, normals: np.ndarray) -> tuple[np.n
     if not len(across):
         return face, images
     even, origin = split_long_edges(body.mesh, LONGEST_EDGE * np.sqrt(face_areas(body.mesh).sum()))
-    search = AugmentedSurface(np.c_[even.vertices, _NORMAL_WEIGHT * vertex_normals(even)], even.faces)
-    found, barycentric = search.locate(np.c_[points[across], _NORMAL_WEIGHT * normals[across]])
+    search = AugmentedSurface(oriented_points(even, _CLOTH_SIDE), even.faces)
+    found, barycentric = search.locate(np.c_[points[across], _CLOTH_SIDE * normals[across]])
     others = interpolate(even.vertices, even.faces[found], barycentric)
     better = np.einsum("ki,ki->k", normals[across], skin[origin[found]]) > _ALIKE
     better &= np.linalg.norm(others - points[across], axis=1) < distance[across] + _LONGEST_DETOUR

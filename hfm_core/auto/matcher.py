@@ -1,168 +1,150 @@
-"""The default method. `match_shapes` follows the steps of docs/matching.md."""
+"""The default method. `run` follows the steps of docs/matching.md."""
 
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from ..correspondence import UNFAMILIAR
-from ..fmap.neighbours import nearest
-from ..network.devices import Device, run_on, to_numpy
-from ..network.features import chosen_weights, pair_features, prepare_pair, unit_rows
-from ..parallel import both, side_by_side
-from ..registration.congruence import congruent_map
-from ..registration.lift import FineMap, SurfacePoints, coarse_fit, from_points, lift
-from ..registration.smoothing import smoothed
-from ..settings import Settings, silent
-from ..surface.closest import AugmentedSurface
-from ..surface.hierarchy import MeshHierarchy, proxy_landmarks
-from .analysis import BASIS, ShapeAnalysis
-from .candidates import Registration, RegistrationProblem, candidates
-from .close_ups import counterpart, with_close_ups
-from .confidence import confidence, doubt_warnings, family_warnings, fusion_warnings
-from .families import mirror_images, reconciled
-from .guesses import DISTINCT, Guess, ranked_guesses, runner_up_warnings, second_opinion
+from ..geometry.surface_map import SurfaceMap
+from ..network.devices import to_numpy
+from ..network.features import unit_rows
+from ..network.pair import chosen_weights, pair_features, prepare_pair
+from ..parallel import side_by_side
+from ..progress import silent, within
+from ..refine.close_ups import with_close_ups
+from ..refine.confidence import doubt_warnings, rated, sure_at_landmarks
+from ..refine.congruence import congruent_map
+from ..refine.constraints import DECISIVE_LANDMARKS, Constraints, OnProxies
+from ..refine.face import with_face_fitted
+from ..refine.lift import lifted
+from ..refine.register import registered
+from ..refine.smooth import smoothed
+from ..refine.stages import UNPOLISHED, Stage, refined
+from ..refine.symmetrise import symmetrised
+from ..refine.upsample import upsampled
+from ..settings import Settings
+from ..shape.analysis import BASIS, ShapeAnalysis
+from .accessories import with_accessories_attached, without_accessories
+from .families import are_kin, mirror_images, reconciled
+from .guesses import Guess, on_proxies, ranked_guesses, runner_up_warnings, second_opinion
+from .hybrid_maps import near_isometry, solved_map, zoomed_out
+from .pieces import cut_to
 from .starts import guide_of
+from .warnings import fusion_warnings, with_family_doubts
 
 _LOOKS_WEIGHT = 1.0  # of the image model's unit features, against the two unit views of the network
 
 
-def run(source: MeshHierarchy, target: MeshHierarchy, settings: Settings, polish: bool) -> FineMap:
-    """The map between two meshes that have their proxies (step 1). The landmarks in `settings` are fine vertices."""
-
-    def work(device: Device) -> FineMap:
-        weights, split = chosen_weights(settings), settings.basis or BASIS
-        one, two = (
-            ShapeAnalysis(each, weights, device, split, image_model=settings.image_model) for each in (source, target)
-        )
-        settings.progress(0.0, "Recognising the shapes")
-        side_by_side(ShapeAnalysis.prepare, (one, two))
-        earlier = len(settings.warnings)
-        found = _match_lone_part(one, two, settings, polish) or match_shapes(one, two, settings, polish)
-        known = one.prediction.is_known and two.prediction.is_known
-        if len(settings.warnings) > earlier and not known and not settings.image_model:
-            settings.warnings.append(UNFAMILIAR)
-        return found._replace(heads=(one.head(), two.head())) if polish else found
-
+def run(given: Constraints, settings: Settings, polish: bool) -> SurfaceMap:
+    """The map between the caller's meshes."""
+    # 1. Proxies
+    side_by_side(lambda shape: shape.hierarchy, (given.source, given.target))
     trusted = polish and settings.placement != "any" and not settings.guess
-    as_placed = congruent_map(source, target, target.proxy.vertices, settings.pairs) if trusted else None
-    return as_placed or run_on(settings.device, work, settings.warnings, "Adaptation" if settings.adapt else None)
-
-
-def match_shapes(source: ShapeAnalysis, target: ShapeAnalysis, settings: Settings, polish: bool) -> FineMap:
-    """The map between two whole shapes."""
-    landmarks = proxy_landmarks(source.hierarchy, target.hierarchy, settings.pairs)
+    if trusted and (exact := congruent_map(given, given.proxies[1].vertices)):
+        return upsampled(exact, given)
 
     # 2. Features
-    source, target = reconciled(source, target), reconciled(target, source)
+    settings.progress(0.0, "Recognising the shapes")
+    weights, split = chosen_weights(settings), settings.basis or BASIS
+    source, target = (
+        ShapeAnalysis(shape, weights, settings.device, split, image_model=settings.image_model)
+        for shape in (given.source, given.target)
+    )
+    side_by_side(lambda analysis: analysis.prediction, (source, target))
+    wholes = source, target = reconciled(source, target), reconciled(target, source)
 
-    # 3. Guesses
+    # 3. Accessories and pieces
+    bodies = _each(without_accessories, wholes, given) if settings.accessories else wholes
+    source, target = _each(cut_to, bodies, given)
+    side_by_side(ShapeAnalysis.prepare, (source, target))
+
+    mapping = _matched(source, target, given.landmarks, settings, polish)
+    mapping = with_accessories_attached(wholes[1], bodies[1], mapping)
+    if mapping.notes and not (source.prediction.is_known and target.prediction.is_known) and not settings.image_model:
+        mapping = mapping.noted(UNFAMILIAR)
+    if target is not bodies[1]:
+        name = f"a {source.prediction.family}" if source.prediction.family in ("head", "hand") else "a piece of a body"
+        mapping = mapping.noted(f"The source is only {name}, so the rest of the target has no counterpart.")
+    return mapping
+
+
+def _matched(
+    source: ShapeAnalysis, target: ShapeAnalysis, landmarks: np.ndarray, settings: Settings, polish: bool
+) -> SurfaceMap:
+    """Between two shapes that have the same parts."""
+    # 4. Facing
     settings.progress(0.3, "Comparing guesses")
+    marks = Constraints(source.shape, target.shape, landmarks).proxy_landmarks
     targets = mirror_images(source, target, landmarks)
-    guesses = ranked_guesses(source, targets, settings.placement, landmarks, settings.guess)
-    guess = guesses[settings.guess]
-    forward = problem_of(guess, source, landmarks, settings)
-    source, target = forward.fixed, forward.moving
+    guesses = ranked_guesses(source, targets, settings.placement, marks, settings.guess)
+    guess, mapping = guesses[settings.guess], on_proxies(source, guesses, settings.guess)
+    pair, constraints = constraints_of(guess, source, landmarks, settings)
 
-    # 4. Registration
+    # 5. Registration, and its confidence
     settings.progress(0.5, "Finding the map")
     if not polish:
-        rough = target.coarse.interpolation @ guess.positions
-        vertices = forward.vertex_map(None if guess.start.by_network else rough)
-        settings.warnings.extend(runner_up_warnings(guesses[settings.guess :]))
-        return _with_doubts(from_points(source.hierarchy, target.hierarchy, vertices), target, settings)
-    best = registered(forward, guess)
-    problem, target_moves = best.problem, best.problem is forward
-    if target_moves and (found := congruent_map(source.hierarchy, target.hierarchy, best.positions, settings.pairs)):
-        return found
+        mapping = zoomed_out(*pair, mapping, constraints)
+    elif exact := congruent_map(constraints, (mapping := registered(mapping, constraints)).images):
+        return upsampled(exact, constraints)
+    else:
+        vouched = len(landmarks) >= DECISIVE_LANDMARKS and not guess.is_forced
+        mapping = with_family_doubts(*pair, rated(mapping, constraints), constraints, vouched)
+        mapping = mapping.noted(*fusion_warnings(*pair))
+    mapping = mapping.noted(*runner_up_warnings(guesses[settings.guess :]), *doubt_warnings(mapping))
 
-    # 5. Close-ups
-    settings.progress(0.7, "Matching the details")
-    moving, fixed = problem.moving, problem.fixed
-    fit = coarse_fit(moving.hierarchy, fixed.hierarchy, best.positions, best.points, fixed.laplace)
-    if problem.same_family and not problem.landmarks_disagree and source.prediction.family == "person":
-        fit = fit._replace(positions=with_close_ups(moving, fixed, fit.positions))
-
-    # 6. Lift
-    settings.progress(0.85, "Fitting the surfaces")
-    points = lift(fit, target_moves, settings.pairs, problem.misses)
-
-    # 7. Smooth
-    smoothing = partial(smoothed, source.hierarchy, target.hierarchy, points, held=settings.pairs[:, 1])
-
-    # 8. Confidence
-    points, sure = both(smoothing, partial(confidence, forward, best, guesses, settings.guess))
-    settings.warnings.extend(family_warnings(forward, best) + fusion_warnings(forward))
-    settings.warnings.extend(runner_up_warnings(guesses[settings.guess :]))
-    return _with_doubts(FineMap(points, sure), target, settings)
+    # 6 to 10
+    stages = polishing_stages(pair, constraints) if polish else UNPOLISHED
+    return refined(mapping, constraints, stages, within(settings.progress, 0.65, 1))
 
 
-def problem_of(guess: Guess, source: ShapeAnalysis, landmarks: np.ndarray, settings: Settings) -> RegistrationProblem:
-    """The target's proxy, to be laid on the source's, with the network's features of both as they face in the guess."""
-    opinion = second_opinion(source, guess.target)
-    source, target = source.turned(guess.start.source_frame), guess.target.turned(guess.start.target_frame)
-    there, here = _features(source, target, settings)
+def polishing_stages(pair: tuple[ShapeAnalysis, ShapeAnalysis], constraints: Constraints) -> list[tuple[str, Stage]]:
+    """From a continuous map between the proxies to the finished one."""
+    people = constraints.kin and pair[0].prediction.family == "person" and not constraints.landmarks_disagree
+    return [
+        ("Fitting the surfaces", sure_at_landmarks),
+        ("Fitting the surfaces", lifted),
+        *[("Matching the details", partial(with_close_ups, pair))] * people,
+        ("Smoothing the map", smoothed),
+        ("Smoothing the map", symmetrised),
+        ("Writing the map", upsampled),
+        ("Fitting the face", with_face_fitted),
+    ]
+
+
+def constraints_of(
+    guess: Guess, source: ShapeAnalysis, landmarks: np.ndarray, settings: Settings
+) -> tuple[tuple[ShapeAnalysis, ShapeAnalysis], Constraints]:
+    """Both shapes as they face in the guess, and what leads one onto the other."""
+    opinion, start, kin = second_opinion(source, guess.target), guess.start, are_kin(source, guess.target)
+    guide = None if start.guide == "features" else guide_of(start, source, guess.target)
+    pair = source, target = source.turned(start.source_frame), guess.target.turned(start.target_frame)
+    features = _features(source, target, settings)
     if opinion:
         there, here = (
-            np.c_[own, _LOOKS_WEIGHT * looks] for own, looks in zip((there, here), opinion.descriptors, strict=True)
+            np.c_[own, _LOOKS_WEIGHT * looks] for own, looks in zip(features, opinion.descriptors, strict=True)
         )
-    return RegistrationProblem(target, source, (here, there), landmarks[:, ::-1])
+        features = there, here
+    outliers = (source.prediction.outlier_probability, target.prediction.outlier_probability) if kin else None
+    hybrid_map = solved_map(source, target, features) if near_isometry(source, target) and not guide else None
+    heads = source.head(), target.head()
+    return pair, Constraints(source.shape, target.shape, landmarks, features, outliers, kin, hybrid_map, guide, heads)
 
 
-def registered(forward: RegistrationProblem, guess: Guess) -> Registration:
-    """The best registration that is still that guess. Landmarks that contradict the features outrank every guess."""
-    target, source = forward.moving, forward.fixed
-    guide = None if guess.start.guide == "features" else guide_of(guess.start, source, target)
-
-    def rank(found: Registration) -> tuple[bool, float]:
-        images = source.hierarchy.proxy.vertices[found.residuals_in(forward)[0].nearest]
-        strays = np.linalg.norm(images[target.coarse.rows] - guess.positions, axis=1).mean() > DISTINCT
-        return bool(strays) and not forward.landmarks_disagree, found.cost
-
-    return min(candidates(forward, guide, target.coarse.interpolation @ guess.positions), key=rank)
+def _each(
+    change: Callable[[ShapeAnalysis, ShapeAnalysis, np.ndarray], ShapeAnalysis],
+    pair: tuple[ShapeAnalysis, ShapeAnalysis],
+    given: Constraints,
+) -> tuple[ShapeAnalysis, ShapeAnalysis]:
+    """Each shape, changed with the other in view, and sparing its landmarks."""
+    source, target = side_by_side(lambda side: change(pair[side], pair[1 - side], given.landmarks[:, side]), (0, 1))
+    return source, target
 
 
-def _with_doubts(found: FineMap, target: ShapeAnalysis, settings: Settings) -> FineMap:
-    settings.warnings.extend(doubt_warnings(target.hierarchy.fine, found.confidence))
-    return found
-
-
-def _features(source: ShapeAnalysis, target: ShapeAnalysis, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+def _features(source: ShapeAnalysis, target: ShapeAnalysis, settings: Settings) -> OnProxies:
     """(n, d) for both proxies, from the network as it is or once it has adapted to them."""
     if not settings.adapt:
         return source.prediction.features, target.prediction.features
     shapes = prepare_pair(source.hierarchy.proxy, target.hierarchy.proxy, source.weights, source.split, silent)
-    one, two = pair_features(
-        source.weights, shapes, source.device, settings.adapt, lambda done, stage: settings.progress(0.4 * done, stage)
-    )
+    one, two = pair_features(source.weights, shapes, source.device, settings.adapt, within(settings.progress, 0.3, 0.5))
     return to_numpy(unit_rows(one)), to_numpy(unit_rows(two))
-
-
-def _match_lone_part(source: ShapeAnalysis, target: ShapeAnalysis, settings: Settings, polish: bool) -> FineMap | None:
-    """The map between a lone head or hand and that part of a person; None for any other pair."""
-    shapes = [source, target]
-    whole = int(target.prediction.family == "person")
-    person, part = shapes[whole], shapes[1 - whole]
-    if person.prediction.family != "person" or part.prediction.family not in ("head", "hand"):
-        return None
-    found = counterpart(person, part)
-    if found is None:
-        return None
-    shapes[whole], index = found
-    if settings.landmarks is not None:
-        landmarks = settings.landmarks.copy()
-        landmarks[:, whole] = index[landmarks[:, whole]]
-        if (landmarks < 0).any():
-            return None
-        settings = replace(settings, landmarks=landmarks)
-    crop, fine = shapes[whole].hierarchy, person.hierarchy.fine
-    points, sure, _ = match_shapes(shapes[0], shapes[1], settings, polish)
-    if not whole:
-        positions = points.read(crop.fine) * crop.size + crop.centre
-        return FineMap(SurfacePoints(*AugmentedSurface(*fine).locate(positions)), sure)
-    settings.warnings.append(
-        f"The source is only a {part.prediction.family}, so the rest of the target has no counterpart."
-    )
-    rows = index.copy()
-    rows[index < 0] = nearest(crop.fine.vertices * crop.size + crop.centre, fine.vertices[index < 0])
-    return FineMap(SurfacePoints(points.face[rows], points.barycentric[rows]), sure[rows] * (index >= 0))

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..surface.closest import Surface
-from ..surface.mesh import Mesh, area_vectors, face_areas, interpolate, surface_samples, unit
+from ..geometry.closest import Surface
+from ..geometry.mesh import Mesh, area_vectors, face_areas, interpolate, surface_samples
+from ..geometry.vectors import unit
 
 _SAMPLES = 500  # points of each surface: they tell a share to about two percent
 _ON = 0.008  # a length, 1 cm on a person: the error of a scan or a coarse level of detail

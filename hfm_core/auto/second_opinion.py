@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..fmap.neighbours import nearest
-from ..surface.mesh import unit
+from ..geometry.neighbours import nearest
+from ..geometry.vectors import unit
+from ..shape.analysis import ShapeAnalysis
 from ..vision.appearance import SIDES, likeness_by_turn
-from .analysis import ShapeAnalysis
 
 _DIMENSIONS = 32  # principal components of the features that two shapes share; the rest tell one from the other
 

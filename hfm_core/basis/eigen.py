@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..errors import InputError
-from .factor import factorised
+from ..geometry.factor import factorised
 
 _DENSE = 400  # up to this many unknowns, a dense solver is as fast
 _WORST_RESIDUAL = 1e-3  # needle triangles can put the asked tolerance out of reach; past this a pair is wrong

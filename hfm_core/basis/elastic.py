@@ -7,8 +7,10 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 
 from ..errors import InputError
-from ..surface.mesh import Mesh, area_vectors, face_areas, half_edges, submesh, unit, vertex_areas, vertex_normals
-from ..surface.weld import components, paired_half_edges
+from ..geometry.mesh import Mesh, area_vectors, face_areas, half_edges, submesh, vertex_areas, vertex_normals
+from ..geometry.operators import components
+from ..geometry.vectors import unit
+from ..geometry.weld import paired_half_edges
 from .eigen import TOLERANCE, smallest_eigenpairs
 
 BENDING = 1e-2  # weight of bending against the membrane, at unit area; the paper's value

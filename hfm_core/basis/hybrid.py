@@ -10,11 +10,11 @@ from scipy import linalg
 from scipy.spatial import cKDTree
 
 from ..errors import InputError
-from ..surface.checks import checked_mesh
-from ..surface.closest import Surface
-from ..surface.mesh import Mesh, interpolate, normalised, vertex_areas
-from ..surface.proxy import make_proxy
-from ..surface.weld import weld
+from ..geometry.checks import checked_mesh
+from ..geometry.closest import Surface
+from ..geometry.mesh import Mesh, interpolate, normalised, vertex_areas
+from ..geometry.weld import weld
+from ..shape.proxy import make_proxy
 from .elastic import BENDING, ElasticBasis, elastic_basis
 from .laplace import LaplaceBasis, laplace_basis
 

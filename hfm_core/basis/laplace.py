@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..surface.compiled import robust_laplacian
-from ..surface.mesh import Mesh, face_areas, vertex_areas
-from ..surface.weld import paired_half_edges
+from ..geometry.compiled import robust_laplacian
+from ..geometry.mesh import Mesh, face_areas, vertex_areas
+from ..geometry.weld import paired_half_edges
 from .eigen import TOLERANCE, smallest_eigenpairs
 
 _THINNEST = 1e-6  # a face's area over its longest side squared, below which cotangents cannot be trusted

@@ -1,7 +1,7 @@
 """Bases kept in the cache, so that a mesh that is matched or trained on many times is solved once."""
 
+from ..geometry.mesh import Mesh
 from ..io.cache import cached
-from ..surface.mesh import Mesh
 from .elastic import ElasticBasis, elastic_basis
 from .hybrid import HybridBasis, joined
 from .laplace import LaplaceBasis, laplace_basis

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
+from .. import blender
 from ..correspondence import Correspondence
 from ..errors import InputError
-from ..io import blender
 from ..io.cache import fingerprint
 from ..io.storage import atomic_write
 

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..io.cache import fingerprint
 from ..io.storage import open_input, sweep_partial_files
 from ..io.tables import read_landmarks
-from ..settings import Progress
+from ..progress import Progress
 from .finishing import Finished, Recipe, content_marks, pack, write_files
 from .pairs import MeshFile
 from .pools import Results, Tasks, Work

@@ -4,10 +4,11 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..correspondence import Correspondence, NamedMesh
-from ..io.mesh_files import read_content, usual_up
+from ..geometry.axes import up_rotation
+from ..geometry.mesh import Mesh
+from ..io.mesh_files import usual_up
 from ..io.storage import FilePath
-from ..surface.axes import up_rotation
-from ..surface.mesh import Mesh
+from ..reading import read_content
 
 
 class MeshFile(NamedTuple):

@@ -6,9 +6,9 @@ import zlib
 import numpy as np
 
 from ..correspondence import Correspondence
-from ..surface.axes import up_rotation
-from ..surface.mesh import Mesh, vertex_normals
-from ..transfer.checker import checker, grid_places, ramp
+from ..geometry.axes import up_rotation
+from ..geometry.mesh import Mesh, vertex_normals
+from ..transfer.texture.checker import checker, grid_places, ramp
 from ..vision.render import camera, render
 from .pairs import MeshFile
 

@@ -15,10 +15,10 @@ from ..evaluation.pictures import draw_basis, draw_matrix, draw_transfer
 from ..evaluation.plots import NO_MATPLOTLIB, can_plot, plot_pck
 from ..evaluation.scoring import evaluate
 from ..fmap.convert import from_points
+from ..geometry.axes import UP_AXES, up_rotation
+from ..geometry.mesh import Mesh
 from ..io.storage import atomic_write, check_writable
 from ..io.text import printable
-from ..surface.axes import UP_AXES, up_rotation
-from ..surface.mesh import Mesh
 from .options import add_match_options, count, match_options, warn_of_skipped
 from .progress import progress_bar
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..batch.pairs import MeshFile, match_files
 from ..errors import InputError
-from ..io.exchange import write_index_list
+from ..io.index_lists import write_index_list
 from ..io.mesh_files import MESH_SUFFIXES
 from ..io.tables import read_landmarks
 from ..io.text import printable

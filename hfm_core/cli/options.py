@@ -5,10 +5,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from ..geometry.axes import UP_AXES
 from ..io.storage import FilePath, check_spared, check_writable
 from ..io.text import printable
 from ..settings import PLACEMENTS
-from ..surface.axes import UP_AXES
 from ..vision.model_files import DEFAULT
 
 FORMATS = "OBJ, PLY, STL, OFF, glTF, FBX, USD or .blend"
@@ -25,6 +25,12 @@ def add_match_options(parser: argparse.ArgumentParser) -> None:
         default="auto",
         help="in-place: the meshes occupy the same space; same-facing: they face the same way; any: where they stand "
         "means nothing (default: find out)",
+    )
+    group.add_argument(
+        "--no-accessories",
+        dest="accessories",
+        action="store_false",
+        help="do not set aside the hair, hats and props that the other mesh lacks",
     )
     group.add_argument("--guess", type=count, default=0, metavar="N", help="1, 2, ...: the next best maps")
     group.add_argument(
@@ -52,7 +58,7 @@ def match_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments of `match` that `add_match_options` covers."""
     options = {name: getattr(args, name) for name in ("method", "weights", "adapt", "polish", "device")}
     # Only where given, so that a batch of an earlier release still knows its finished maps.
-    later = {"non_isometric": None, "placement": "auto", "guess": 0, "image_model": None}
+    later = {"non_isometric": None, "placement": "auto", "guess": 0, "image_model": None, "accessories": True}
     options |= {name: getattr(args, name) for name, default in later.items() if getattr(args, name) != default}
     return options | {"basis": args.basis and tuple(args.basis)}
 

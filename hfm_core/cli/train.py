@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..geometry.axes import UP_AXES
 from ..io.text import printable
 from ..network.devices import require_torch
-from ..surface.axes import UP_AXES
 from .options import count
 from .progress import progress_bar
 

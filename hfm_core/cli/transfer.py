@@ -9,11 +9,11 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from .. import blender
 from ..errors import InputError
-from ..io import blender
+from ..geometry.axes import UP_AXES
 from ..io.mesh_files import OUTPUT_SUFFIXES
 from ..io.tables import read_landmarks
-from ..surface.axes import UP_AXES
 from ..transfer.options import KINDS, Options, checked_kinds
 from . import Parser
 from .options import FORMATS, add_match_options, match_options

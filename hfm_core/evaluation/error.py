@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from ..fmap.sampling import edge_graph
-from ..surface.mesh import Mesh, centre_and_size
+from ..geometry.mesh import Mesh, centre_and_size
+from ..geometry.operators import edge_graph
 
 POINTS = 600
 THRESHOLDS = np.linspace(0, 0.25, 101)

@@ -8,8 +8,9 @@ from scipy.spatial.transform import Rotation
 
 from ..basis.hybrid import HybridBasis
 from ..fmap.convert import FunctionalMap
+from ..geometry.mesh import Mesh, area_vectors, normalised, vertex_normals
+from ..geometry.vectors import unit
 from ..io.storage import FilePath
-from ..surface.mesh import Mesh, area_vectors, normalised, unit, vertex_normals
 from .plots import figure
 
 _VIEW = Rotation.from_euler("zx", [-20, 10], degrees=True).as_matrix()  # seen from -Y, a little from the side and above

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..io.mesh_files import read_mesh
+from ..geometry.mesh import Mesh
 from ..matching import match
-from ..settings import Progress, silent
-from ..surface.mesh import Mesh
+from ..progress import Progress, silent
+from ..reading import read_mesh
 from .benchmark import Benchmark, some_pairs
 from .error import POINTS, THRESHOLDS, map_errors, pck
 

@@ -9,7 +9,7 @@ from typing import Any
 from array_api_compat import array_namespace, device
 
 from ..basis.hybrid import HybridBasis
-from .neighbours import nearest
+from ..geometry.neighbours import nearest
 
 _RIDGE = 1e-4  # beside a Gram matrix near the identity: for functions that live where no vertex lands
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..surface.geodesics import geodesic_distances
-from ..surface.mesh import Mesh
-from .neighbours import farthest_points
+from ..geometry.geodesics import geodesic_distances
+from ..geometry.mesh import Mesh
+from ..geometry.neighbours import farthest_points
 
 _DECAY_LENGTH = 0.2  # of the root of the area: about a forearm
 _STRENGTH = 2.0  # beside features of length 1, so that a landmark outvotes them

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
 from ..basis.hybrid import HybridBasis
-from ..surface.mesh import Mesh, edge_table
-from .neighbours import farthest_points
+from ..geometry.mesh import Mesh
+from ..geometry.neighbours import farthest_points
+from ..geometry.operators import edge_graph
 
 _WORTH_SAMPLING = 1.2  # times the samples asked for: a mesh with fewer vertices is used whole
 _LEAST_GRAM = 0.1  # eigenvalue of the sampled Gram matrix, so that a function that the samples miss is not blown up
@@ -52,15 +52,3 @@ def sample(mesh: Mesh, mass: np.ndarray, count: int) -> Samples:
     owner, apart = place[np.maximum(source, 0)], source < 0
     owner[apart] = cKDTree(mesh.vertices[rows]).query(mesh.vertices[apart])[1]
     return Samples(rows, owner, np.bincount(owner, mass, len(rows)))
-
-
-def graph_distances(graph: sparse.csr_matrix, origins: np.ndarray) -> np.ndarray:
-    """(n,) along the edges to the nearest of some vertices."""
-    return dijkstra(graph, directed=False, indices=origins, min_only=True)
-
-
-def edge_graph(mesh: Mesh) -> sparse.csr_matrix:
-    """(n, n) the length of each edge, one way only."""
-    edges, _ = edge_table(mesh.faces)
-    lengths = np.linalg.norm(mesh.vertices[edges[:, 0]] - mesh.vertices[edges[:, 1]], axis=1)
-    return sparse.csr_matrix((lengths + 1e-12 * lengths.mean(), edges.T), shape=(len(mesh.vertices),) * 2)

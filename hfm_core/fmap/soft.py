@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .neighbours import chunk_rows
+from ..geometry.neighbours import chunk_rows
 
 TEMPERATURE = 0.07  # of the softmax, in cosines; the paper's value
 

@@ -12,7 +12,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -27,7 +27,9 @@ _ENTRY = re.compile(r"[0-9a-f]{64}\.hfmcache")
 
 Arrays = dict[str, np.ndarray]
 
-_memory: OrderedDict[str, Arrays] = OrderedDict()
+Kept = TypeVar("Kept")
+
+_memory: OrderedDict[str, tuple[Any, int]] = OrderedDict()  # each entry with its bytes
 _lock = threading.Lock()
 
 
@@ -37,10 +39,8 @@ def cached(name: str, inputs: Sequence[Any], compute: Callable[[], Mapping[str, 
     `inputs` must hold all that the result depends on, in the forms that `fingerprint` takes.
     """
     key = fingerprint(name, inputs)
-    with _lock:
-        if key in _memory:
-            _memory.move_to_end(key)
-            return dict(_memory[key])
+    if (known := _recalled(key)) is not None:
+        return dict(known)
     folder = _folder()
     entry = fingerprint(_code_fingerprint(), key) if folder else ""
     arrays = _load(folder, entry) if folder else None
@@ -51,8 +51,16 @@ def cached(name: str, inputs: Sequence[Any], compute: Callable[[], Mapping[str, 
             _store(folder, entry, arrays)
     for array in arrays.values():
         array.flags.writeable = False
-    _remember(key, arrays)
+    _remember(key, arrays, _size(arrays))
     return dict(arrays)
+
+
+def kept(name: str, inputs: Sequence[Any], make: Callable[[], Kept], size: int) -> Kept:
+    """The same for any object, in memory alone. It counts as `size` bytes there."""
+    key = fingerprint(name, inputs)
+    if (known := _recalled(key)) is None:
+        _remember(key, known := make(), size)
+    return known
 
 
 def clear(folder: FilePath | None = None) -> None:
@@ -112,14 +120,22 @@ def _size(arrays: Arrays) -> int:
     return sum(array.nbytes for array in arrays.values()) + 4096  # so that empty entries are bounded too
 
 
-def _remember(key: str, arrays: Arrays) -> None:
-    if _size(arrays) > MEMORY_BYTES:
+def _recalled(key: str) -> Any:
+    with _lock:
+        if key not in _memory:
+            return None
+        _memory.move_to_end(key)
+        return _memory[key][0]
+
+
+def _remember(key: str, value: Any, size: int) -> None:
+    if size > MEMORY_BYTES:
         return
     with _lock:
-        _memory[key] = arrays
-        total = sum(map(_size, _memory.values()))
+        _memory[key] = value, size
+        total = sum(each for _, each in _memory.values())
         while total > MEMORY_BYTES:
-            total -= _size(_memory.popitem(last=False)[1])
+            total -= _memory.popitem(last=False)[1][1]
 
 
 def _load(folder: Path, key: str) -> Arrays | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError
-from ..settings import Progress, silent
+from ..progress import Progress, silent
 from .storage import atomic_write
 
 _TIMEOUT = 30  # seconds of silence from the server

@@ -1,6 +1,6 @@
 """Recognising the mesh of a map file in a mesh that another program has numbered, cut into objects or moved.
 
-NumPy only, so that Blender's own process can import it. Each part of the present mesh is sought in three ways:
+Each part of the present mesh is sought in three ways:
 
 1. as a run of the stored vertices, in their order and of the same shape, wherever it stands now;
 2. by position, for a part whose vertices an importer has reordered, dropped, split or merged;
@@ -9,22 +9,25 @@ NumPy only, so that Blender's own process can import it. Each part of the presen
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..correspondence import NamedMesh
-from ..surface.axes import up_rotation
-from ..surface.mesh import Mesh, area_vectors, half_edges, pair_keys, unit
-from ..surface.rigid import Similarity, fitted_similarity
+from ..geometry.axes import up_rotation
+from ..geometry.closest import closest_in_triangles
+from ..geometry.mesh import Mesh, area_vectors, half_edges
+from ..geometry.rigid import Similarity, fitted_similarity
+from ..geometry.vectors import lengths, pair_keys, unit
 from .mesh_files.parsing import ranges
 
 _TOLERANCE = 1e-4  # of the mesh's extent: the rounding of six decimals, or of float32 through a few transforms
 _EDGE_SHARE = 0.05  # of the median edge: on a dense mesh the tolerance must not reach the next vertex
 _SAMPLES = 12  # vertices that rank the runs, and rule most of them out before the full test
 _MOST_RUNS = 8  # that get the full test; more than one only matters where the samples mislead
-_MOST_IN_CELL = 64  # vertices compared in one cell of the grid; further ones are nearly always copies of these
 _LENGTH_TOLERANCE = 0.01  # of an edge's length
 _KEPT_LENGTHS = 2 / 3  # share of edges that a pose or a local edit leaves alone, and another character does not
 _KEPT_TRIANGLES = 0.99  # share that keep an edge when polygons are triangulated another way
@@ -109,7 +112,7 @@ class _Search:
         for name, size in stored.parts:
             self.named.setdefault(_plain(name), []).append(start)
             start += size
-        self.grid: _Grid | None = None
+        self.tree: cKDTree | None = None
         self.has_frame = False  # whether the first of `frames` comes from a part that was found
 
     def fit(self, shape: np.ndarray, rows: np.ndarray) -> Similarity | None:
@@ -131,27 +134,32 @@ class _Search:
         free = np.flatnonzero(self.used & ~self.taken)
         if not len(free):
             return None
-        if self.grid is None:
-            edge = np.median(_lengths(self.points, self.faces[:, :2]))
-            self.grid = _Grid(self.points[free], max(min(self.tolerance, _EDGE_SHARE * edge), self.rounding))
-            self.label[free] = free[self.grid.find(self.points[free])]
+        edge = np.median(_lengths(self.points, self.faces[:, :2]))
+        reach = max(min(self.tolerance, _EDGE_SHARE * edge), self.rounding)
+        if self.tree is None:
+            places, first, copy = np.unique(self.points[free], axis=0, return_index=True, return_inverse=True)
+            self.tree = cKDTree(places)
+            pairs = self.tree.query_pairs(reach, p=np.inf, output_type="ndarray")
+            np.minimum.at(first, pairs.ravel(), first[pairs[:, ::-1].ravel()])
+            self.label[free], self.in_tree = free[first[copy.ravel()]], free[first]
+        find = partial(self.tree.query, p=np.inf, distance_upper_bound=reach)
         for shape, frame in product(part.shapes, self.frames):
             moved = frame(shape)
-            if self.grid.find(moved[_sample(len(moved))]).min() >= 0 and (found := self.grid.find(moved)).min() >= 0:
+            if find(moved[_sample(len(moved))])[0].max() <= reach and (found := find(moved))[0].max() <= reach:
                 rows = np.full(part.size, -1)
-                rows[part.used] = self.label[free[found]]
+                rows[part.used] = self.label[self.in_tree[found[1]]]
                 return rows
         return None
 
     def reshaped_run(self, part: _Part) -> np.ndarray | None:
         count, edges = len(self.points), half_edges(part.faces)
         known = _edge_keys(half_edges(self.faces), count)
-        lengths = _lengths(part.shapes[0], np.searchsorted(part.used, edges))
+        now = _lengths(part.shapes[0], np.searchsorted(part.used, edges))
         for start in self._runs(part):
             if np.isin(_edge_keys(edges + start, count), known).reshape(-1, 3).any(axis=1).mean() < _KEPT_TRIANGLES:
                 continue
             before = _lengths(self.points, edges + start)
-            scaled = lengths * np.median(before / np.maximum(lengths, np.finfo(np.float32).tiny))
+            scaled = now * np.median(before / np.maximum(now, np.finfo(np.float32).tiny))
             if np.mean(np.abs(scaled - before) <= _LENGTH_TOLERANCE * before) >= _KEPT_LENGTHS:
                 return self._take(start, part.size)
         return None
@@ -181,38 +189,6 @@ class _Search:
         return rows
 
 
-class _Grid:
-    """Finds the first of some points that lies within `reach` of a place, along every axis."""
-
-    def __init__(self, points: np.ndarray, reach: float) -> None:
-        self.points, self.reach = points, reach
-        keys = self._keys(points)
-        self.order = np.argsort(keys, kind="stable")
-        self.keys = keys[self.order]
-
-    def find(self, places: np.ndarray) -> np.ndarray:
-        """(k,) rows of the points; -1 where none is near."""
-        found = np.full(len(places), len(self.points))
-        for corner in product((-self.reach, self.reach), repeat=3):
-            keys = self._keys(places + corner)
-            waiting, slot = np.arange(len(places)), np.searchsorted(self.keys, keys)
-            for _ in range(_MOST_IN_CELL):
-                inside = (slot < len(self.keys)) & (self.keys.take(slot, mode="clip") == keys[waiting])
-                waiting, slot = waiting[inside], slot[inside]
-                if not len(waiting):
-                    break
-                rows = self.order[slot]
-                near = np.abs(self.points[rows] - places[waiting]).max(axis=1) <= self.reach
-                found[waiting[near]] = np.minimum(found[waiting[near]], rows[near])
-                waiting, slot = waiting[~near], slot[~near] + 1
-        found[found == len(self.points)] = -1
-        return found
-
-    def _keys(self, points: np.ndarray) -> np.ndarray:
-        cells = np.floor(points / (2 * self.reach)).clip(-(2**40), 2**40).astype(np.int64)
-        return cells @ np.array([1, 2**21, 2**42], np.int64)  # cells far apart may share a key, which is harmless
-
-
 def reseated(
     vertices: np.ndarray, corners: np.ndarray, barycentric: np.ndarray, faces: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -230,24 +206,14 @@ def reseated(
         owner, around = np.repeat(np.arange(len(rows)), counts), slots[ranges(starts[nearest[rows]], counts)] // 3
         points = np.einsum("kc,kcd->kd", barycentric[rows], triangles)
         inward = _INWARD * (triangles.mean(axis=1) - points)
-        distance = _project((points + inward)[owner], vertices[faces[around]])[1]
+        nudged, candidates = (points + inward)[owner], vertices[faces[around]]
+        distance = lengths(np.einsum("kc,kcd->kd", closest_in_triangles(nudged, candidates)[0], candidates) - nudged)
         # Of the two sides of a sheet, take the one that faces the same way.
         turned = 1 - np.einsum("kd,kd->k", normals[around], own_normals[rows][owner])
         distance += _INWARD * np.linalg.norm(inward, axis=1)[owner] * turned
         face[rows] = around[np.lexsort((distance, owner))[np.cumsum(counts) - counts]]
-        weights[rows] = _project(points, vertices[faces[face[rows]]])[0]
+        weights[rows] = closest_in_triangles(points, vertices[faces[face[rows]]])[0]
     return face, weights
-
-
-def _project(points: np.ndarray, triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(k, 3) barycentric coordinates of each point's foot, pushed into its triangle, and the (k,) distance to it."""
-    spokes = triangles - points[:, None]
-    areas = np.cross(spokes[:, [1, 2, 0]], spokes[:, [2, 0, 1]])
-    weights = np.einsum("kcd,kd->kc", areas, areas.sum(axis=1)).clip(0)
-    flat = weights.sum(axis=1) == 0
-    weights[flat] = np.eye(3)[np.linalg.norm(spokes[flat], axis=2).argmin(axis=1)]
-    weights /= weights.sum(axis=1, keepdims=True)
-    return weights, np.linalg.norm(np.einsum("kc,kcd->kd", weights, spokes), axis=1)
 
 
 def _boxes_fitted(points: np.ndarray, rotation: np.ndarray, goals: np.ndarray) -> Similarity:

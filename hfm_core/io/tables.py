@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..surface.checks import MAX_LANDMARKS
+from ..geometry.checks import MAX_LANDMARKS
 from .storage import FilePath, open_input
 from .text import decoded, excerpt
 

@@ -10,10 +10,10 @@ from torch import Tensor
 from ..basis.laplace import stiffness_matrix
 from ..fmap.losses import Membrane, unsupervised_losses
 from ..fmap.sampling import sample
-from ..surface.mesh import Mesh
+from ..geometry.mesh import Mesh
 from .devices import Device
 from .diffusion_net import Architecture
-from .features import Shape, features
+from .features import NetworkInput, features
 from .inputs import thinned
 from .weights import Weights
 
@@ -27,8 +27,8 @@ _LEAST_DIFFUSION_TIME = 1e-8  # the network's floor; below it a time would get n
 
 def adapted(
     weights: Weights,
-    source: Shape,
-    target: Shape,
+    source: NetworkInput,
+    target: NetworkInput,
     steps: int,
     device: Device,
     smoothness: float = 0.0,
@@ -79,7 +79,7 @@ def narrowed(architecture: Architecture, parameters: dict[str, Tensor]) -> dict[
     return parameters | {"last_linear.weight": turn @ weight, "last_linear.bias": turn @ bias}
 
 
-def coarsened(shape: Shape, count: int) -> Shape:
+def coarsened(shape: NetworkInput, count: int) -> NetworkInput:
     """A NumPy shape at about `count` of its vertices, but never at fewer than its bases need."""
     old = shape.operators
     samples = sample(
@@ -88,7 +88,7 @@ def coarsened(shape: Shape, count: int) -> Shape:
     rows = samples.rows
     if len(rows) == len(shape.inputs):
         return shape
-    return Shape(samples.mesh(shape.mesh), samples.basis(shape.basis), shape.inputs[rows], thinned(old, rows))
+    return NetworkInput(samples.mesh(shape.mesh), samples.basis(shape.basis), shape.inputs[rows], thinned(old, rows))
 
 
 def membrane(mesh: Mesh, device: Device) -> Membrane:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..errors import InputError
-from ..surface.offload import offloading
+from ..geometry.offload import offloading
 
 DEVICES = ("auto", "cpu", "cuda", "mps")
 _GET_TORCH = (
@@ -73,16 +73,16 @@ def choose_device(name: str = "auto", torch_for: str | None = None) -> Device:
     return Device(name if torch_for or name != "cpu" else None, offloads=name != "cpu")
 
 
-def run_on(name: str, work: Callable[[Device], Result], warnings: list[str], torch_for: str | None = None) -> Result:
-    """`work` on the chosen device; and again on the CPU, with a warning, if the GPU fails or runs out of memory.
+def run_on(name: str, work: Callable[[Device], Result], torch_for: str | None = None) -> tuple[Result, list[str]]:
+    """`work` on the chosen device; and again on the CPU, with a note, if the GPU fails or runs out of memory.
 
     Torch has no class for such failures, and their texts vary. A fault of our own is raised by the second run.
     """
     device = choose_device(name, torch_for)
     if device.torch not in ("cuda", "mps"):
-        return device.run(work)
+        return device.run(work), []
     try:
-        return device.run(work)
+        return device.run(work), []
     except (RuntimeError, AssertionError, TypeError, OSError) as error:
         reason = f"{type(error).__name__}: {error}".strip().splitlines()[0]
     # Only here, past the handler, are the failed attempt's arrays free.
@@ -91,8 +91,7 @@ def run_on(name: str, work: Callable[[Device], Result], warnings: list[str], tor
     result = choose_device("cpu", torch_for).run(work)
     full = any(sign in reason.lower() for sign in ("outofmemory", "out of memory", "alloc_failed"))
     cause, cure = ("ran out of memory", "") if full else (f"cannot be used ({reason})", _OTHER_BUILD)
-    warnings.append(f"The GPU ({device.torch}) {cause}, so the work ran on the CPU instead.{cure}")
-    return result
+    return result, [f"The GPU ({device.torch}) {cause}, so the work ran on the CPU instead.{cure}"]
 
 
 def describe() -> str:

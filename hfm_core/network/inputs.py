@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..surface.closest import Surface
-from ..surface.mesh import Mesh, area_vectors, edge_table, sum_rows, unit, vertex_normals
+from ..geometry.closest import Surface
+from ..geometry.mesh import Mesh, area_vectors, edge_table, vertex_normals
+from ..geometry.vectors import sum_rows, unit
 
 _HEAT_TIMES = np.geomspace(2e-3, 0.5, 10)  # for unit area: from a hand's width to the whole body
 _FARTHEST_HIT = 0.15  # for unit area: a ray that flies further has met nothing near

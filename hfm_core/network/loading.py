@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError
+from ..geometry.axes import UP_AXES
 from ..io.storage import FilePath, open_input
-from ..surface.axes import UP_AXES
 from .checkpoint import read_checkpoint
 from .diffusion_net import Architecture
 from .published import TRAINING_SETS, TrainingSet, identify

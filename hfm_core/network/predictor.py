@@ -10,13 +10,15 @@ from scipy.special import expit, softmax
 
 from ..basis.laplace import LaplaceBasis
 from ..basis.stored import stored_laplace
-from ..fmap.neighbours import farthest_points
-from ..surface.mesh import Mesh, unit, vertex_normals
-from ..surface.rigid import MIRROR, nearest_rotations
+from ..geometry.mesh import THIN, Mesh, vertex_normals
+from ..geometry.neighbours import farthest_points
+from ..geometry.rigid import MIRROR, nearest_rotations
+from ..geometry.vectors import unit
 from .devices import Device, to_numpy
 from .diffusion_net import forward
 from .inputs import Operators, operators, pose_inputs, shape_signature, thinned
-from .outputs import CLASSES, FAMILIES, FAMILY, FEATURES, FRAME, FRAME_IS_RIGHT, OUTLIER, SHARPNESS, UNNAMED
+from .outputs import CLASSES, FAMILIES, FAMILY, FEATURES, FRAME, FRAME_IS_RIGHT, OUTLIER, PIECE, UNNAMED
+from .template import template_of
 from .weights import BUILT_IN, Weights, load_weights
 
 YAWS = Rotation.from_euler("z", [[0], [180], [90], [270]], degrees=True).as_matrix()
@@ -24,7 +26,6 @@ _TIPS = Rotation.from_rotvec([[90, 0, 0], [-90, 0, 0], [0, 90, 0], [0, -90, 0], 
 
 # Lengths are in units of the root of the area.
 _SAMPLES = 640  # vertices that the search for the frame looks at: the fewest on which the network does as well
-_SAMPLE_NORMAL_WEIGHT = 0.012  # a length: both sides of a thin part get samples
 _HALF_FIT_STD = 0.09  # a length: the spread of a soft match on the template at which a vertex half fits
 _LEAST_FIT = 0.3  # under it, a shape is not of the family that it most resembles
 _KNOWN = 0.7  # the familiarity of an ordinary member of a family
@@ -57,6 +58,7 @@ class Prediction:
     outlier_probability: np.ndarray  # (n,) of belonging to a part that others of its family lack
     chances: np.ndarray  # of each of CLASSES
     fit: float | np.ndarray  # near 1 if every vertex has one clear place on the family's template
+    piece_probability: float | np.ndarray  # that it is only a piece of one of its family
 
     @property
     def features(self) -> np.ndarray:
@@ -103,7 +105,8 @@ class Predictor:
     def predict(self, rotation: np.ndarray, frame_probability: float = 0.0) -> Prediction:
         outputs = np.array([self._outputs(turn, slice(None), self.operators) for turn in (rotation, MIRROR @ rotation)])
         outliers = expit(outputs[..., OUTLIER].mean(axis=0))
-        return Prediction(rotation, frame_probability, unit(outputs[..., FEATURES]), outliers, *self._fit(outputs[0]))
+        chances, fit, piece = *self._fit(outputs[0]), float(expit(outputs[..., PIECE].mean()))
+        return Prediction(rotation, frame_probability, unit(outputs[..., FEATURES]), outliers, chances, fit, piece)
 
     def features_at(self, rotation: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """(k, d) unit features of some evenly spread vertices alone, which is several times faster than all."""
@@ -116,7 +119,7 @@ class Predictor:
         shown a shape, so it is shown opposite views; the probability is their share that agree, each as far as it is
         sure.
         """
-        rows = farthest_points(np.c_[self._mesh.vertices, _SAMPLE_NORMAL_WEIGHT * self._normals], _SAMPLES)
+        rows = farthest_points(np.c_[self._mesh.vertices, THIN * self._normals], _SAMPLES)
         few, seen = thinned(self.operators, rows), []
 
         def look(rotation: np.ndarray, upright: bool) -> tuple[np.ndarray, float, float]:
@@ -155,20 +158,13 @@ class Predictor:
         """The `chances` and the `fit` of a `Prediction`."""
         logits = outputs[:, FAMILY].mean(axis=0) + _FORCED * (np.array(CLASSES) == self._family)
         chances, family = softmax(logits), CLASSES[logits.argmax()]
-        if (places := self._weights.parameters.get(f"places.{family}")) is None:
+        if (template := template_of(self._weights, family)) is None:
             return chances, 0.0
-        table = np.c_[places[:, :3], np.square(places[:, :3]).sum(axis=1)]
-        moments = on_template(unit(outputs[:, FEATURES]), self._weights.parameters[f"anchors.{family}"], table)
+        places = template.places[:, :3]
+        moments = template.chances(unit(outputs[:, FEATURES])) @ np.c_[places, np.square(places).sum(axis=1)]
         variance = moments[:, 3] - np.square(moments[:, :3]).sum(axis=1)
         fit = np.average(1 / (1 + (variance / _HALF_FIT_STD**2) ** 2), weights=1.01 - (outputs[:, OUTLIER] > 0))
         return chances, float(fit)
-
-
-def on_template(features: np.ndarray, anchors: np.ndarray, table: np.ndarray) -> np.ndarray:
-    """Each vertex's soft reading of a table that has a row for each of the family's anchors."""
-    logits = SHARPNESS * features @ anchors.T
-    chances = np.exp(np.maximum(logits - logits.max(axis=1, keepdims=True), -30))
-    return (chances @ table) / chances.sum(axis=1, keepdims=True)
 
 
 def network_input(mesh: Mesh, weights: Weights) -> tuple[np.ndarray, Operators]:

@@ -11,7 +11,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..io.download import Checksum, fetch
 from ..io.storage import FilePath
-from ..settings import silent
+from ..progress import silent
 
 COMMIT = "0500bfaec7cf9cdc574aefe86013a32c1077fc06"
 BASE_URL = f"https://raw.githubusercontent.com/xieyizheng/hybridfmaps/{COMMIT}/checkpoints"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..basis.laplace import LaplaceBasis
-from ..surface.mesh import Mesh
+from ..geometry.mesh import Mesh
 from .diffusion_net import Architecture
 from .inputs import Operators, operators
 

@@ -7,9 +7,9 @@ import numpy as np
 from ..basis.hybrid import HybridBasis
 from ..fmap.convert import to_points
 from ..fmap.solve import COMMUTATIVITY, solve_map
-from ..network.features import chosen_weights, with_descriptors
+from ..geometry.mesh import Mesh
+from ..network.pair import chosen_weights, with_descriptors
 from ..settings import Settings
-from ..surface.mesh import Mesh
 from .learned import match_features
 
 BASIS = (20, 10)  # Laplace and elastic functions; the paper's split

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..basis.hybrid import HybridBasis
 from ..fmap.landmarks import landmark_descriptors, pinned
-from ..network.devices import Device, run_on, to_numpy
-from ..network.features import pair_features, prepare_pair
+from ..geometry.mesh import Mesh
+from ..network.devices import to_numpy
+from ..network.pair import pair_features, prepare_pair
 from ..network.weights import Weights
 from ..settings import Settings
-from ..surface.mesh import Mesh
 
 # From the bases, the raw features and the landmark descriptors of both meshes, all on one device, to a point map.
 Finish = Callable[[tuple[HybridBasis, HybridBasis], tuple[Any, Any], tuple[Any, Any]], Any]
@@ -27,11 +27,9 @@ def match_features(
     def report(done: float, stage: str) -> None:
         settings.progress(0.4 + 0.35 * done, stage)
 
-    def work(device: Device) -> np.ndarray:
-        raw = pair_features(weights, shapes, device, settings.adapt, report)
-        settings.progress(0.8, "Solving the map")
-        one, two = (shape.basis.converted(device.put) for shape in shapes)
-        return to_numpy(finish((one, two), raw, (device.put(descriptors[0]), device.put(descriptors[1]))))
-
-    points = run_on(settings.device, work, settings.warnings, "Adaptation" if settings.adapt else None)
-    return pinned(points, settings.landmarks)
+    device = settings.device
+    raw = pair_features(weights, shapes, device, settings.adapt, report)
+    settings.progress(0.8, "Solving the map")
+    one, two = (shape.basis.converted(device.put) for shape in shapes)
+    points = finish((one, two), raw, (device.put(descriptors[0]), device.put(descriptors[1])))
+    return pinned(to_numpy(points), settings.landmarks)

@@ -7,11 +7,12 @@ from array_api_compat import array_namespace
 
 from ..basis.hybrid import HybridBasis
 from ..fmap.convert import from_points, to_points
-from ..fmap.neighbours import nearest
-from ..network.features import chosen_weights, unit_rows
+from ..geometry.mesh import Mesh
+from ..geometry.neighbours import nearest
+from ..network.features import unit_rows
 from ..network.loading import recipe_of
+from ..network.pair import chosen_weights
 from ..settings import Settings
-from ..surface.mesh import Mesh
 from .learned import match_features
 
 BASIS = (140, 60)  # Laplace and elastic functions; the paper's split

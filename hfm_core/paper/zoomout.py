@@ -12,14 +12,15 @@ from ..errors import InputError
 from ..fmap import zoomout as spectral
 from ..fmap.convert import embeddings, from_pairs, from_points
 from ..fmap.landmarks import landmark_descriptors, pinned
-from ..fmap.neighbours import nearest
 from ..fmap.sampling import sample
+from ..geometry.checks import checked_mesh
+from ..geometry.mesh import Mesh, normalised
+from ..geometry.neighbours import nearest
 from ..network.devices import Device, choose_device, run_on, to_numpy
-from ..network.features import chosen_weights
-from ..settings import Progress, Settings, silent
-from ..surface.checks import checked_mesh
-from ..surface.landmarks import checked_pairs
-from ..surface.mesh import Mesh, normalised
+from ..network.pair import chosen_weights
+from ..progress import Progress, silent
+from ..settings import Settings
+from ..shape.landmarks import checked_pairs
 from . import geomfmaps, ulrssm
 from .learned import match_features
 
@@ -87,7 +88,7 @@ def zoomout(
             meshes, bases, descriptors, points, first, steps, on, lambda done: report(0.5 + done / 2, "Zooming out")
         )
 
-    return pinned(run_on(device, work, []), landmarks)
+    return pinned(run_on(device, work)[0], landmarks)
 
 
 def _refine(

@@ -8,23 +8,23 @@ from scipy.spatial import cKDTree
 from ..basis.hybrid import HybridBasis
 from ..errors import InputError
 from ..evaluation.benchmark import Benchmark, some_pairs
-from ..io.mesh_files import read_mesh
+from ..geometry.axes import up_rotation
+from ..geometry.mesh import Mesh, normalised
 from ..network.adaptation import coarsened
 from ..network.devices import Device
-from ..network.features import Shape, prepare
+from ..network.features import NetworkInput, prepare
 from ..network.weights import Weights
-from ..paper.matcher import hierarchy_for
-from ..settings import Progress
-from ..surface.axes import up_rotation
-from ..surface.mesh import Mesh, normalised
-from ..surface.weld import weld
+from ..paper.matcher import with_own_proxy
+from ..progress import Progress
+from ..reading import read_mesh
+from ..shape.shape import Shape
 
 Pair = tuple[str, str]
 
 
 @dataclass(frozen=True)
 class Example:
-    shape: Shape  # on NumPy
+    shape: NetworkInput  # on NumPy
     rows: np.ndarray  # (n_file,) the shape's vertex that stands for each of the file's
 
 
@@ -96,11 +96,11 @@ def _all_pairs(names: list[str]) -> list[Pair]:
 def _sound_mesh(given: Mesh, up: str) -> tuple[Mesh, np.ndarray]:
     """The surface that `match` would give a method of the paper, and the file's vertices in its space."""
     stood = Mesh(normalised(given).vertices @ up_rotation(up).T, given.faces)
-    hierarchy = hierarchy_for(weld(stood))
+    hierarchy = with_own_proxy(Shape(stood)).hierarchy
     return hierarchy.proxy, (stood.vertices - hierarchy.centre) / hierarchy.size
 
 
-def _example(shape: Shape, positions: np.ndarray) -> Example:
+def _example(shape: NetworkInput, positions: np.ndarray) -> Example:
     return Example(shape.on(Device()), cKDTree(shape.mesh.vertices).query(positions)[1])
 
 

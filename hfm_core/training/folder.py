@@ -21,7 +21,7 @@ from ..network.loading import Recipe, load_any, recipe_of
 from ..network.signals import WAVE_CHANNELS
 from ..network.weights import Weights, save_weights
 from ..paper import geomfmaps, ulrssm
-from ..settings import Progress, silent
+from ..progress import Progress, silent
 from .examples import load_examples, split_pairs
 from .loop import Curve, Schedule, check_resumable, train
 from .recipes import Augmentation, Task
@@ -105,7 +105,9 @@ def train_on_folder(
         task = Task(weights, examples, supervised, recipe.non_isometric, on, options.augmentation)
         train(task, schedule, state, identity, lambda done, stage: progress(0.05 + 0.95 * done, stage), validated)
 
-    run_on(device, loop, [] if warnings is None else warnings, "Training")
+    notes = run_on(device, loop, "Training")[1]
+    if warnings is not None:
+        warnings += notes
     return result
 
 

@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..io.storage import read_arrays, write_arrays
 from ..network.adaptation import LEARNING_RATE, descend
 from ..network.devices import to_numpy
-from ..settings import Progress
+from ..progress import Progress
 from .recipes import Task
 
 Curve = list[dict[str, Any]]  # step, validation loss and validation error

@@ -14,12 +14,12 @@ from ..evaluation.error import map_errors
 from ..fmap.convert import from_pairs
 from ..fmap.losses import supervised_loss, unsupervised_losses
 from ..fmap.soft import TEMPERATURE
+from ..geometry.axes import up_rotation
 from ..network.adaptation import narrowed
 from ..network.devices import Device, to_numpy
-from ..network.features import Shape, features
+from ..network.features import NetworkInput, features
 from ..network.weights import Weights
 from ..paper import geomfmaps, ulrssm
-from ..surface.axes import up_rotation
 from .examples import Examples, Pair
 
 _COPY_WEIGHT = 10  # of a turned copy's cross-entropy, whose gradient is then as large as that of a pair's loss
@@ -77,19 +77,24 @@ class Task:
         return self.weights.architecture.inputs == "xyz"
 
     def _features(
-        self, parameters: dict[str, Tensor], shapes: list[Shape], dropout: Callable[[Tensor], Tensor] | None = None
+        self,
+        parameters: dict[str, Tensor],
+        shapes: list[NetworkInput],
+        dropout: Callable[[Tensor], Tensor] | None = None,
     ) -> list[Tensor]:
         narrow = narrowed(self.weights.architecture, parameters)
         return [features(self.weights.architecture, narrow, shape, dropout) for shape in shapes]
 
-    def _terms(self, pair: Pair, among: Any, shapes: list[Shape], raw: list[Tensor], share: float) -> list[Tensor]:
+    def _terms(
+        self, pair: Pair, among: Any, shapes: list[NetworkInput], raw: list[Tensor], share: float
+    ) -> list[Tensor]:
         source, target = shapes[0].basis, shapes[1].basis
         if not self.supervised:
             return list(unsupervised_losses(source, target, raw[0], raw[1], share).values())
         truth = from_pairs(source, target, *map(self.device.put, self.examples.truth(pair, among)))
         return [supervised_loss(source, target, raw[0], raw[1], truth, share)]
 
-    def _augmented(self, shape: Shape, rng: np.random.Generator) -> Shape:
+    def _augmented(self, shape: NetworkInput, rng: np.random.Generator) -> NetworkInput:
         """Positions are turned about the up axis and stretched a little. Other inputs do not depend on either."""
         if not self._reads_positions:
             return shape

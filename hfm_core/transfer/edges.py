@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..surface.mesh import pair_keys
-from .records import SurfaceMap
+from ..geometry.surface_map import SurfaceMap
+from ..geometry.vectors import pair_keys
 
 _BESIDE = 0.1  # barycentric weight under which a point is taken to lie on the opposite side of its face
 

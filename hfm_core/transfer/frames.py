@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from ..surface.mesh import Mesh, area_vectors, centre_and_size, sum_rows, unit, vertex_areas
-from ..surface.rigid import fitted_similarity, nearest_rotations
-from .charts import row_labels
-from .dense import lengths, size_ratio
-from .records import SurfaceMap
+from ..geometry.mesh import Mesh, area_vectors, centre_and_size, vertex_areas
+from ..geometry.rigid import fitted_similarity, nearest_rotations
+from ..geometry.surface_map import SurfaceMap
+from ..geometry.vectors import lengths, row_labels, sum_rows, unit
+from .mixing import point_values
 
 _RADIUS = 0.02  # of the root of the target's area: about 3 cm on a person, so a mouth shares one frame
 _CELLS = 20  # that each vertex averages
@@ -29,7 +29,7 @@ class Placement(NamedTuple):
 def exact_affine(mapping: SurfaceMap) -> np.ndarray | None:
     """The (4, 4) matrix that takes every image to its vertex, if the target is only a transformed source."""
     used = np.flatnonzero(vertex_areas(mapping.target) > 0)
-    images, vertices = mapping.pull(mapping.source.vertices)[used], mapping.target.vertices[used]
+    images, vertices = mapping.images[used], mapping.target.vertices[used]
     image_middle, middle = images.mean(axis=0), vertices.mean(axis=0)
     linear, _, rank, _ = np.linalg.lstsq(images - image_middle, vertices - middle, rcond=1e-4)
     error = np.abs((images - image_middle) @ linear - (vertices - middle)).max()
@@ -40,7 +40,7 @@ def exact_affine(mapping: SurfaceMap) -> np.ndarray | None:
 
 def placement(mapping: SurfaceMap) -> Placement:
     """Characters that stand upright and face along an axis are taken to do so exactly."""
-    images, vertices = mapping.pull(mapping.source.vertices), mapping.target.vertices
+    images, vertices = mapping.images, mapping.target.vertices
     weights = vertex_areas(mapping.target) * (mapping.confidence + 0.05)
     rotation, scale, _ = fitted_similarity(images, vertices, weights)
     if exact_affine(mapping) is None and rotation[2, 2] > np.cos(_TILT):
@@ -48,7 +48,7 @@ def placement(mapping: SurfaceMap) -> Placement:
         square = np.round(yaw / (np.pi / 2)) * np.pi / 2
         yaw = square if abs(yaw - square) < _YAW else yaw
         rotation = np.array([[np.cos(yaw), -np.sin(yaw), 0], [np.sin(yaw), np.cos(yaw), 0], [0, 0, 1]])
-    scale = min(scale, 100 * size_ratio(mapping))
+    scale = min(scale, 100 * mapping.size_ratio())
     middles = (np.average(each, axis=0, weights=weights) for each in (images, vertices))
     return Placement(_affine(scale * rotation, *middles), rotation, scale)
 
@@ -61,11 +61,11 @@ def offset_frames(mapping: SurfaceMap) -> np.ndarray:
     target = mapping.target
     if (affine := exact_affine(mapping)) is not None:
         return np.tile(affine[:3, :3], (len(target.vertices), 1, 1))
-    ratio = size_ratio(mapping)
+    ratio = mapping.size_ratio()
     normals = area_vectors(target)
     area = lengths(normals)
     # Each corner's hat function has the gradient (normal x opposite side) / (2 area).
-    corners, images = target.vertices[target.faces], mapping.pull(mapping.source.vertices)[target.faces]
+    corners, images = target.vertices[target.faces], mapping.images[target.faces]
     gradients = np.cross(unit(normals)[:, None], corners[:, [2, 0, 1]] - corners[:, [1, 2, 0]])
     gradients /= np.maximum(2 * area, 1e-12 * area.mean())[:, None, None]
     jacobians = np.einsum("mci,mcj->mij", gradients, ratio * (images - images[:, :1])).reshape(-1, 9)
@@ -98,3 +98,8 @@ def _affine(linear: np.ndarray, point: np.ndarray, goal: np.ndarray) -> np.ndarr
     matrix = np.eye(4)
     matrix[:3, :3], matrix[:3, 3] = linear, goal - linear @ point
     return matrix
+
+
+def moved_offsets(mapping: SurfaceMap, frames: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """The source's (n, 3) offsets on the target, turned and scaled by the frames of `offset_frames`."""
+    return np.einsum("nij,nj->ni", frames, point_values(mapping, offsets, blend=True))

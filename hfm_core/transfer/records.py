@@ -4,36 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..surface.mesh import Mesh, interpolate
-
 FIRST_TILE = 1001  # UDIM numbers run ten to a row from here
-
-
-class SurfaceMap(NamedTuple):
-    """Two meshes, and a point on the source for each of the target's n vertices: that vertex's image."""
-
-    source: Mesh
-    target: Mesh
-    face: np.ndarray  # (n,) row of the source's faces
-    barycentric: np.ndarray  # (n, 3)
-    confidence: np.ndarray  # (n,) 0 to 1
-
-    def pull(self, values: np.ndarray) -> np.ndarray:
-        """(n, d) the source's per-vertex floats, on the target."""
-        return interpolate(values, self.source.faces[self.face], self.barycentric)
-
-    def nearest_vertex(self) -> np.ndarray:
-        """(n,) the source vertex nearest to each image."""
-        return self.source.faces[self.face, self.barycentric.argmax(axis=1)]
-
-    def on_vertex(self) -> np.ndarray:
-        """(n,) whether each image is that vertex itself."""
-        return self.barycentric.max(axis=1) > 1 - 1e-5
-
-    def is_identity(self) -> bool:
-        """Whether every vertex that has a face lands on the source's vertex of the same index."""
-        same = self.on_vertex() & (self.nearest_vertex() == np.arange(len(self.face)))
-        return len(self.face) == len(self.source.vertices) and bool(same[self.target.faces].all())
 
 
 class Polygons(NamedTuple):

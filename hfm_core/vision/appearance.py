@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
+from ..geometry.mesh import Mesh
+from ..geometry.operators import neighbour_mean
+from ..geometry.vectors import unit
 from ..io.cache import cached
 from ..network.devices import Device
-from ..surface.mesh import Mesh, unit
-from ..surface.remesh import neighbour_mean
 from .dinov2 import load_image_model, version_of
 from .render import camera, render
 

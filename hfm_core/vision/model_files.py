@@ -10,7 +10,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..io.download import Checksum, fetch
 from ..io.storage import FilePath
-from ..settings import Progress, silent
+from ..progress import Progress, silent
 
 DEFAULT = "facebook/dinov2-small"
 ABOUT = f"{DEFAULT} (88 MB, Apache-2.0, from Hugging Face)"

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..surface.mesh import Mesh, area_vectors, interpolate, unit
-from ..surface.scanlines import ranges, spans
+from ..geometry.mesh import Mesh, area_vectors, interpolate
+from ..geometry.scanlines import spans
+from ..geometry.vectors import ranges, unit
 
 _MARGIN = 0.04  # of the picture, on each side
 _FRAGMENTS = 1 << 20  # drawn at a time, to bound memory

@@ -6,7 +6,7 @@ import hfm_core
 
 from ..errors import InputError
 from ..network.devices import describe
-from ..settings import Progress
+from ..progress import Progress
 
 _RINGS, _SEGMENTS = 16, 24
 _MOST_ERROR = 0.5  # of the shape's radius, on average; an arbitrary map has 1.3

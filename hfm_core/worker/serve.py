@@ -19,32 +19,39 @@ import numpy as np
 import hfm_core
 
 from ..errors import InputError
-from ..settings import Progress
-from ..surface.mesh import Mesh
+from ..geometry.mesh import Mesh
+from ..io.exchange import place_map
+from ..progress import Progress
 from . import wire
 
 TASKS = {
     "match": ".worker.serve:match",
     "basis": ".worker.serve:basis",
+    "place_map": ".worker.serve:placed_map",
     "download": ".network.published:download",
     "image_model": ".vision.model_files:download",
     "check": ".worker.check:check",
-    "points_on_source": ".transfer.dense:points_on_source",
-    "corner_values": ".transfer.corners:corner_values",
-    "source_polygons": ".transfer.corners:source_polygons",
-    "seam_cuts": ".transfer.cuts:seam_cuts",
-    "layout_tiles": ".transfer.raster:layout_tiles",
-    "bake": ".transfer.bake:bake",
-    "weights": ".transfer.weights:transfer_weights",
+    "points_on_source": ".transfer.interpolation:points_on_source",
+    "corner_values": ".transfer.uv.corners:corner_values",
+    "source_polygons": ".transfer.uv.corners:source_polygons",
+    "seam_cuts": ".transfer.uv.cuts:seam_cuts",
+    "layout_tiles": ".transfer.texture.raster:layout_tiles",
+    "bake": ".transfer.texture.bake:bake",
+    "weights": ".transfer.weights.move:transfer_weights",
     "shape_keys": ".transfer.keys.move:move_keys",
-    "place_bones": ".transfer.joints:place_bones",
+    "place_bones": ".transfer.rig.fit:place_bones",
     "refit": ".transfer.refit.fit:refit",
-    "wrap": ".transfer.wrap:wrap",
+    "wrap": ".transfer.wrap.fit:wrap",
 }
 
 
 def match(source: Mesh, target: Mesh, options: dict[str, Any], progress: Progress) -> tuple[Any, ...]:
     found = hfm_core.match(source, target, progress=progress, **options)
+    return found.face, found.barycentric, found.confidence, list(found.warnings)
+
+
+def placed_map(path: str, **arguments: Any) -> tuple[Any, ...]:
+    found = place_map(path, **arguments)
     return found.face, found.barycentric, found.confidence, list(found.warnings)
 
 

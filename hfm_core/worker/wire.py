@@ -9,10 +9,14 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..surface.mesh import Mesh
-from ..transfer.records import Channel, Layer, Polygons, Rows, SurfaceMap
+from ..correspondence import NamedMesh
+from ..geometry.mesh import Mesh
+from ..geometry.surface_map import SurfaceMap
+from ..transfer.records import Channel, Layer, Polygons, Rows
 
-RECORDS: dict[str, Any] = {record.__name__: record for record in (Channel, Layer, Mesh, Polygons, Rows, SurfaceMap)}
+RECORDS: dict[str, Any] = {
+    record.__name__: record for record in (Channel, Layer, Mesh, NamedMesh, Polygons, Rows, SurfaceMap)
+}
 _PREFIX = 8  # bytes that hold the length of the JSON
 
 

@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 
 from hfm_core import InputError
-from hfm_core.surface.mesh import pair_keys
+from hfm_core.geometry.vectors import pair_keys
 from hfm_core.transfer.records import Rows
 
 # The property that holds each type of attribute, its width and its NumPy type.

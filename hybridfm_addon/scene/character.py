@@ -9,8 +9,8 @@ import bpy
 import numpy as np
 
 from hfm_core import InputError
-from hfm_core.surface.mesh import Mesh
-from hfm_core.transfer.plain import transformed
+from hfm_core.geometry.mesh import Mesh
+from hfm_core.geometry.vectors import transformed
 from hfm_core.transfer.records import Polygons
 
 from .arrays import group_weights, read, rest_positions

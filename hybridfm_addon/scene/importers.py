@@ -11,13 +11,13 @@ from pathlib import Path
 import bpy
 import numpy as np
 
+from hfm_core.geometry.axes import up_rotation
 from hfm_core.io import mesh_files
 from hfm_core.io.mesh_files import gltf
 from hfm_core.io.mesh_files.obj import check_obj_size
 from hfm_core.io.mesh_files.parsing import ranges
 from hfm_core.io.mesh_files.polygons import Polygons
 from hfm_core.io.text import decoded, wide_encoding
-from hfm_core.surface.axes import up_rotation
 
 from .arrays import write
 

@@ -12,9 +12,9 @@ import bpy
 import numpy as np
 
 from hfm_core import InputError
-from hfm_core.surface.mesh import Mesh
-from hfm_core.surface.symmetry import opposite_vertex
-from hfm_core.transfer.plain import transformed
+from hfm_core.geometry.mesh import Mesh
+from hfm_core.geometry.symmetry import opposite_vertex
+from hfm_core.geometry.vectors import transformed
 
 from .arrays import rest_positions
 from .character import Character, Part

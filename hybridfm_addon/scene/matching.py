@@ -10,8 +10,8 @@ import numpy as np
 
 from hfm_core import InputError
 from hfm_core.correspondence import Correspondence
-from hfm_core.surface.checks import checked_mesh
-from hfm_core.surface.mesh import Mesh
+from hfm_core.geometry.checks import checked_mesh
+from hfm_core.geometry.mesh import Mesh
 
 from .. import image_model
 from ..child import Job
@@ -36,6 +36,7 @@ DEFAULTS: dict[str, Any] = {
     "non_isometric": None,
     "placement": "auto",
     "guess": 0,
+    "accessories": True,
     "image_model": None,  # here None is the installed one, if any, and False is none
 }
 

@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
-from hfm_core.transfer.plain import transformed
+from hfm_core.geometry.vectors import transformed
 
 from .arrays import read
 

@@ -5,7 +5,7 @@ import numpy as np
 from mathutils.kdtree import KDTree
 
 from hfm_core.correspondence import DOUBTFUL, Correspondence
-from hfm_core.transfer.checker import ramp
+from hfm_core.transfer.texture.checker import ramp
 
 from .arrays import read, write
 from .character import Character

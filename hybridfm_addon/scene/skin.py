@@ -3,8 +3,8 @@
 import bpy
 import numpy as np
 
-from hfm_core.transfer.combine import stacked, where
 from hfm_core.transfer.records import Rows
+from hfm_core.transfer.weights.combine import stacked, where
 
 from .arrays import is_private, read_weights
 from .character import Character

@@ -1,6 +1,7 @@
 """The map as it lives on the target: point attributes and a header. docs/transfer.md describes the format."""
 
 import json
+import os
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,10 +10,10 @@ import numpy as np
 
 from hfm_core import InputError
 from hfm_core.correspondence import Correspondence, NamedMesh
-from hfm_core.io.exchange import place_map
+from hfm_core.geometry.vectors import transformed
 from hfm_core.io.storage import FilePath
-from hfm_core.transfer.plain import transformed
 
+from ..child import Job
 from .arrays import read_attribute, rest_positions, write_attribute
 from .character import Character, Part
 from .editing import object_mode, transaction
@@ -73,7 +74,12 @@ def store_file(source: Character, target: Character, path: FilePath, first: int 
     """Store the map of a map file, or of an index list that counts from `first`."""
     with object_mode(source.objects + target.objects):
         there, here = (each.gather(lambda part: rest_positions(part.object.data)) for each in (source, target))
-    found = place_map(path, named_mesh(source), named_mesh(target), (there.astype(float), here.astype(float)), first)
+    meshes, local = (named_mesh(source), named_mesh(target)), (there.astype(float), here.astype(float))
+    face, barycentric, confidence, warnings = Job(
+        "place_map", path=os.path.abspath(path), source=meshes[0], target=meshes[1], local=local, first=first
+    ).wait()
+    corners, count = source.mesh.faces[face], len(source.mesh.vertices)
+    found = Correspondence(face, barycentric, confidence, warnings, corners, count, meshes)
     store(source, target, found)
     return found
 

@@ -4,14 +4,15 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
-from hfm_core.transfer.combine import totals
+from hfm_core.progress import portion
 from hfm_core.transfer.options import Options
+from hfm_core.transfer.weights.combine import totals
 
 from ..scene.character import Character
 from ..scene.drivers import retarget_drivers
 from ..scene.placement import world_matrix
 from ..scene.skin import character_weights, group_names, rigs_of
-from .pair import MADE, Pair, portion
+from .pair import MADE, Pair
 from .rig import clips, constraints
 from .rig.binding import bind
 from .rig.bones import ROTATIONS, shape_bones

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import bpy
 import numpy as np
 
+from hfm_core.transfer.mixing import mixed, point_values
 from hfm_core.transfer.options import Options, chosen_names
-from hfm_core.transfer.plain import mixed, point_values
 
 from ..calls import call
 from ..scene.arrays import LAYOUTS, is_private, read_attribute, write_attribute

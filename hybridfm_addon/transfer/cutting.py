@@ -8,8 +8,8 @@ import bmesh
 import bpy
 import numpy as np
 
-from hfm_core.surface.mesh import interpolate, unit
-from hfm_core.transfer.plain import transformed
+from hfm_core.geometry.mesh import interpolate
+from hfm_core.geometry.vectors import transformed, unit
 
 from ..calls import call
 from ..scene import stored
@@ -45,7 +45,7 @@ def cut_along_seams(pair: Pair, layers: list[np.ndarray]) -> None:
         if part.image:
             landing = call("points_on_source", mapping=mapping, triangle=triangle, barycentric=barycentric)
         confidence = interpolate(mapping.confidence[:, None], before.mesh.faces[triangle], barycentric)[:, 0]
-        pieces += [[column[part.vertices] for column in mapping[2:]], [*landing, confidence]]
+        pieces += [[column[part.vertices] for column in mapping[2:5]], [*landing, confidence]]
     face, barycentric, confidence = (np.concatenate(column) for column in zip(*pieces, strict=True))
     pair.target = read_character(before.objects, "target")
     pair.found = stored.correspondence(pair.source, face, barycentric, confidence, pair.found.warnings)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hfm_core.transfer.edges import source_edges
-from hfm_core.transfer.plain import mixed
+from hfm_core.transfer.mixing import mixed
 
 from ..scene.arrays import LAYOUTS, read, read_attribute, write_attribute
 from ..scene.character import Character, Part

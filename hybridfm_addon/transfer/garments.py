@@ -4,8 +4,8 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
-from hfm_core.transfer.plain import transformed
-from hfm_core.transfer.refit.plain import object_frame, on_mirror_plane
+from hfm_core.geometry.vectors import transformed
+from hfm_core.transfer.refit.objects import object_frame, on_mirror_plane
 
 from ..scene import stored
 from ..scene.arrays import read, rest_positions, write

@@ -9,11 +9,11 @@ import numpy as np
 
 from hfm_core import InputError
 from hfm_core.correspondence import Correspondence
-from hfm_core.settings import Progress, silent
-from hfm_core.surface.checks import checked_mesh
+from hfm_core.geometry.checks import checked_mesh
+from hfm_core.geometry.surface_map import SurfaceMap
+from hfm_core.progress import Progress, silent
+from hfm_core.transfer.mixing import polygon_factor
 from hfm_core.transfer.options import Options
-from hfm_core.transfer.plain import polygon_factor
-from hfm_core.transfer.records import SurfaceMap
 from hfm_core.transfer.rig.bones import FittedRig
 
 from ..scene import stored
@@ -106,8 +106,3 @@ def target_factor(target: Character, options: Options) -> np.ndarray:
             raise InputError(f'No vertex of "{name}" is selected. Select some in Edit mode, or turn off Only Selected.')
         factor *= selected
     return factor
-
-
-def portion(progress: Progress, index: int, count: int) -> Progress:
-    """The callback for one of several equal steps."""
-    return lambda fraction, stage: progress((index + fraction) / count, stage)

@@ -9,11 +9,11 @@ import numpy as np
 
 from hfm_core import InputError
 from hfm_core.correspondence import DOUBTFUL
-from hfm_core.settings import Progress
-from hfm_core.transfer.combine import combined, where
+from hfm_core.progress import Progress, portion
 from hfm_core.transfer.options import Options
 from hfm_core.transfer.records import Rows
-from hfm_core.transfer.refit.plain import with_own_bones
+from hfm_core.transfer.refit.objects import with_own_bones
+from hfm_core.transfer.weights.combine import combined, where
 
 from ..calls import call
 from ..scene.arrays import group_weights, read_weights, write_weights
@@ -22,7 +22,7 @@ from ..scene.editing import object_mode, transaction
 from ..scene.matching import checked_pair
 from ..scene.skin import character_weights, group_names, rigs_of
 from .garments import fitted_copy
-from .pair import Pair, matched_pair, portion, split_options
+from .pair import Pair, matched_pair, split_options
 
 RIGID = {"AUTO": 0, "ALL": 1, "NONE": -1}  # as the core takes them
 _WORN = 0.25  # of the root of the source's area, about 30 cm: an object that comes no nearer is not worn

@@ -6,14 +6,14 @@ from typing import Any
 import bpy
 
 from hfm_core import InputError
-from hfm_core.settings import Progress
+from hfm_core.progress import Progress, portion
 from hfm_core.transfer.options import Options, checked_kinds
 
 from ..scene.character import Character, Objects, read_character
 from ..scene.editing import check_editable, object_mode, transaction
 from ..scene.matching import checked_pair
 from . import armature, attributes, materials, shape_keys, textures, uv, weights
-from .pair import MADE, Pair, matched_pair, portion, split_options
+from .pair import MADE, Pair, matched_pair, split_options
 
 # In the order of work: UVs may cut the mesh, textures bake into them, and drivers need the new rig.
 _KINDS = {

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import bpy
 import numpy as np
 
+from hfm_core.transfer.mixing import mixed
 from hfm_core.transfer.options import Options, chosen_names
-from hfm_core.transfer.plain import mixed
 
 from ..calls import call
 from ..scene.arrays import read, rest_positions, write

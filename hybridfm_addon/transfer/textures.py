@@ -8,6 +8,7 @@ import bpy
 import numpy as np
 
 from hfm_core import InputError
+from hfm_core.progress import portion
 from hfm_core.transfer.options import MAX_RESOLUTION, Options
 from hfm_core.transfer.records import Channel, Layer
 
@@ -16,7 +17,7 @@ from ..scene.character import Character, Part
 from . import images
 from .materials import assign, slots_of, source_polygons
 from .nodes import Use, image_uses, lay_on, plain_colour, trees
-from .pair import Pair, portion
+from .pair import Pair
 from .unwrap import bake_layout
 from .uv import character_uvs, put_first
 

@@ -3,8 +3,8 @@
 import bpy
 import numpy as np
 
-from hfm_core.surface.mesh import Mesh, face_areas
-from hfm_core.transfer.plain import joined_corners
+from hfm_core.geometry.mesh import Mesh, face_areas
+from hfm_core.transfer.uv.seams import joined_corners
 
 from ..calls import call
 from ..scene.arrays import corner_uvs, write_attribute

@@ -6,8 +6,9 @@ import bpy
 import numpy as np
 
 from hfm_core import InputError
+from hfm_core.transfer.mixing import mixed
 from hfm_core.transfer.options import Options, chosen_names
-from hfm_core.transfer.plain import mixed, parted_edges
+from hfm_core.transfer.uv.seams import parted_edges
 
 from ..calls import call
 from ..scene.arrays import corner_uvs, is_private, read, write, write_attribute

@@ -3,9 +3,9 @@
 import bpy
 import numpy as np
 
-from hfm_core.transfer.combine import combined, is_skin, merged, where
 from hfm_core.transfer.options import Options, chosen_names
 from hfm_core.transfer.records import Rows
+from hfm_core.transfer.weights.combine import combined, is_skin, merged, where
 
 from ..calls import call
 from ..scene.arrays import read_weights, write_weights

@@ -6,9 +6,10 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
-from hfm_core.settings import Progress
+from hfm_core.geometry.vectors import transformed
+from hfm_core.progress import Progress
+from hfm_core.transfer.mixing import mixed
 from hfm_core.transfer.options import Options
-from hfm_core.transfer.plain import mixed, transformed
 
 from ..calls import call
 from ..scene import stored

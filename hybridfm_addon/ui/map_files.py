@@ -4,7 +4,7 @@ import bpy
 from bpy.props import BoolProperty, EnumProperty, StringProperty
 
 from hfm_core import InputError
-from hfm_core.io.exchange import write_index_list
+from hfm_core.io.index_lists import write_index_list
 
 from ..scene import stored
 from .pair import OnPair

@@ -7,14 +7,13 @@ from typing import Any
 import bpy
 
 from hfm_core import InputError
-from hfm_core.settings import silent
+from hfm_core.progress import portion, silent
 
 from .. import api
 from ..calls import Pending, Replay
 from ..scene import landmarks, preview, stored
 from ..scene.editing import object_mode, transaction
 from ..scene.matching import Matching
-from ..transfer.pair import portion
 from ..transfer.wrap import run_wrap
 from .pair import OnPair, Pair, found_again, put_in_panel
 from .properties import (

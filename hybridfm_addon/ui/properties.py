@@ -15,7 +15,7 @@ from bpy.props import (
     StringProperty,
 )
 
-from hfm_core.surface.axes import UP_AXES
+from hfm_core.geometry.axes import UP_AXES
 from hfm_core.transfer.options import Options
 
 KINDS = {
@@ -85,6 +85,12 @@ class MatchOptions:
     posed: plain(BoolProperty, "Use Pose", "Match the shapes as posed and modified now, not at rest")
     exclude_source: plain(StringProperty, "Source", "A vertex group of the source that the target lacks, like a cape")
     exclude_target: plain(StringProperty, "Target", "A vertex group of the target that the source lacks, like a tail")
+    accessories: plain(
+        BoolProperty,
+        "Set Accessories Aside",
+        "Match the body without the hair, hats, weapons and capes that the other mesh lacks",
+        default=True,
+    )
     placement: plain(EnumProperty, "Placement", "What it means where the two meshes stand", items=_PLACEMENTS)
     guess: plain(IntProperty, "Guess", "0 is the best match, and 1, 2 and so on are the next best", min=0, soft_max=5)
     method: plain(EnumProperty, "Method", "How the match is found", items=_METHODS)

@@ -7,9 +7,8 @@ import bpy
 from bpy.props import EnumProperty, IntProperty, StringProperty
 
 from hfm_core import InputError
-from hfm_core.settings import Progress
+from hfm_core.progress import Progress, portion
 
-from ..transfer.pair import portion
 from ..transfer.refit import RefitOptions, checked_clothes, run_refit
 from .operators import UsingMap, quoted_names
 from .pair import Meshes, Pair, found_again, in_panel, panel_pair, selected_meshes, selected_pair

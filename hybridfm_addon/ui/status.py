@@ -15,9 +15,9 @@ from bpy.app.handlers import persistent
 
 from hfm_core import InputError
 from hfm_core.correspondence import Correspondence
-from hfm_core.transfer.checker import checker_cells
-from hfm_core.transfer.plain import transformed
-from hfm_core.transfer.records import SurfaceMap
+from hfm_core.geometry.surface_map import SurfaceMap
+from hfm_core.geometry.vectors import transformed
+from hfm_core.transfer.texture.checker import checker_cells
 
 from ..scene import landmarks, preview, stored
 from ..scene.arrays import read

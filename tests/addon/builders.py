@@ -3,7 +3,7 @@
 import bpy
 import numpy as np
 
-from hfm_core.surface.closest import Surface
+from hfm_core.geometry.closest import Surface
 from hybridfm_addon.scene import stored
 from hybridfm_addon.scene.arrays import read, read_attribute, write_attribute
 from hybridfm_addon.scene.character import read_character

@@ -1,6 +1,6 @@
-"""What the first release offered and stored, as plain data.
+"""What the releases offered and stored, as plain data.
 
-Run with that release on the path, `python tests/addon/released.py tests/addon/samples` wrote the samples once.
+With a release on the path, `python tests/addon/released.py tests/addon/samples N` writes the samples of release N.
 """
 
 import argparse
@@ -83,7 +83,7 @@ def _flags():
         raise Parsed
 
     with patch.object(argparse.ArgumentParser, "parse_args", capture):
-        for command in ("match", "batch", "evaluate", "train"):
+        for command in ("match", "transfer", "batch", "evaluate", "train"):
             with suppress(Parsed):
                 cli.main([command])
         with suppress(Parsed):
@@ -151,10 +151,10 @@ def _half_dome(cells, height):
     return {"vertices": np.c_[x, y, height * (2 - x * x - y * y)].tolist(), "faces": faces.tolist()}
 
 
-def _write_samples(folder):
+def _write_samples(folder, release):
     bpy.ops.wm.read_factory_settings(use_empty=True)
     hybridfm_addon.register()
-    (folder / "interface-1.txt").write_text("\n".join(interface()) + "\n")
+    (folder / f"interface-{release}.txt").write_text("\n".join(interface()) + "\n")
     left, right = _half_dome(3, 0.4), _half_dome(2, 0.4) | {"scale": (-1, 1, 1)}
     build_scene({"Left": left, "Right": right, "Target": _half_dome(4, 0.6) | {"modifiers": ["MIRROR"]}})
     source, target = [bpy.data.objects[name] for name in ("Left", "Right")], bpy.data.objects["Target"]
@@ -177,9 +177,9 @@ def _write_samples(folder):
         "warnings": found.warnings,
         "landmarks": landmarks.vertex_pairs(*characters).tolist(),
     }
-    (folder / "scene-1.json").write_text(json.dumps(sample) + "\n")
+    (folder / f"scene-{release}.json").write_text(json.dumps(sample) + "\n")
     hybridfm_addon.unregister()
 
 
 if __name__ == "__main__":
-    _write_samples(Path(sys.argv[1]))
+    _write_samples(Path(sys.argv[1]), sys.argv[2])

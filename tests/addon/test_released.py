@@ -14,14 +14,16 @@ from hybridfm_addon.scene.character import read_character
 SAMPLES = Path(__file__).with_name("samples")
 
 
-def test_every_released_function_argument_operator_and_flag_remains():
-    promised = (SAMPLES / "interface-1.txt").read_text().splitlines()
+@pytest.mark.parametrize("release", [1, 2])
+def test_every_released_function_argument_operator_and_flag_remains(release):
+    promised = (SAMPLES / f"interface-{release}.txt").read_text().splitlines()
     assert "hfm_core.match argument 2 is up" in promised
     assert sorted(set(promised) - set(interface())) == []
 
 
-def test_a_map_and_landmarks_that_the_first_release_saved_open_whole(tmp_path):
-    sample = json.loads((SAMPLES / "scene-1.json").read_text())
+@pytest.mark.parametrize("release", [1, 2])
+def test_a_map_and_landmarks_that_a_release_saved_open_whole(tmp_path, release):
+    sample = json.loads((SAMPLES / f"scene-{release}.json").read_text())
     build_scene(sample["objects"])
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "old.blend"))
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "old.blend"))

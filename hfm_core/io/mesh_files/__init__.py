@@ -1,7 +1,7 @@
 """Mesh files in, with their vertices in the order that the file gives. NumPy only, but for the extras."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
@@ -10,9 +10,8 @@ import numpy as np
 
 from ...correspondence import NamedMesh
 from ...errors import InputError
-from ...surface.checks import checked_mesh
-from ...surface.mesh import Mesh
-from .. import blender
+from ...geometry.checks import checked_mesh
+from ...geometry.mesh import Mesh
 from ..storage import FilePath, open_input, read_arrays
 from .gltf import read_gltf
 from .obj import read_obj
@@ -38,22 +37,15 @@ class Content(NamedTuple):
     side_files: tuple[str, ...] = ()  # the paths of other files that the mesh came from
 
 
-def read_mesh(path: FilePath) -> Mesh:
-    """The checked triangles of an OBJ, OFF, PLY, STL, glTF, FBX, USD or .blend file.
-
-    The first five keep the file's own axes and units. The last three need `bpy`, and stand as Blender imports them.
-    """
-    return read_content(path).mesh
-
-
-def read_content(path: FilePath) -> Content:
+def content_of(path: FilePath, other_reader: Callable[[FilePath], tuple[NamedMesh, list[str]]]) -> Content:
+    """`other_reader` gives the mesh and the side files of a file with one of BLENDER_SUFFIXES."""
     side_files: list[str] = []
     with opened(path) as file:
         suffix = mesh_suffix(path)
         if suffix in GLTF_SUFFIXES:
             mesh, identity, side_files = read_gltf(file)
         elif suffix in BLENDER_SUFFIXES:
-            identity, side_files = _read_in_blender(path)
+            identity, side_files = other_reader(path)
             mesh = identity.mesh
         else:
             mesh = triangulated(_POLYGON_READERS[suffix](file))
@@ -100,11 +92,3 @@ def mesh_suffix(path: FilePath) -> str:
             f"{path} is not in a mesh format that HybridFM reads. Export it as {', '.join(MESH_SUFFIXES)}."
         )
     return suffix
-
-
-def _read_in_blender(path: FilePath) -> tuple[NamedMesh, list[str]]:
-    with blender.workspace(f"Reading {path}") as folder:
-        reply = blender.ask(folder, "read", path, {"path": os.fspath(path), "output": str(folder / "mesh")})
-        arrays, _ = read_arrays(folder / "mesh", "mesh", 1)
-    parts = tuple((name, count) for name, count in reply["parts"])
-    return NamedMesh(Mesh(arrays["vertices"], arrays["faces"]), parts), reply["side_files"]

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ...correspondence import NamedMesh
-from ...surface.mesh import Mesh
+from ...geometry.mesh import Mesh
 from .gltf_data import Document
 from .parsing import Unreadable, check_counts
 

@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ...surface.checks import MAX_VERTICES
+from ...geometry.checks import MAX_VERTICES
 from ..text import decoded, excerpt
 from .parsing import Rows, Unreadable, check_counts, number_rows, points, text_blocks, whole_numbers
 from .polygons import Polygons

@@ -7,7 +7,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from ...surface.checks import MAX_FACES, MAX_VERTICES
+from ...geometry.checks import MAX_FACES, MAX_VERTICES
 from ..storage import MAX_UNPACKED_BYTES
 from ..text import decoded, excerpt
 

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...surface.mesh import Mesh, area_vectors, sum_rows, unit
+from ...geometry.mesh import Mesh, area_vectors
+from ...geometry.vectors import sum_rows, unit
 from .parsing import Rows, Unreadable, check_counts, ranges
 
 # Ear clipping is cubic at worst. Past this many corner tests in one file, the remaining polygons stay fans.

@@ -10,9 +10,8 @@ from ...basis.hybrid import common_part
 from ...basis.stored import stored_basis, stored_laplace
 from ...errors import InputError
 from ...fmap.landmarks import landmark_descriptors, pinned
-from ...network.devices import Device, run_on
+from ...geometry.mesh import Mesh
 from ...settings import Settings
-from ...surface.mesh import Mesh
 from .descriptors import descriptors
 from .level import Level, align, pair_up
 from .shell import FADE, make_shell
@@ -48,22 +47,14 @@ def run(source: Mesh, target: Mesh, settings: Settings) -> np.ndarray:
     ]
     stages = [(full[0].sampled(source, count), full[1].sampled(target, count)) for count in _SAMPLES]
     alignment = start(*stages[0], lambda done: settings.progress(0.3 + 0.25 * done, "Trying starts"))
-    levels, done = schedule(full[0].basis.split, finest), 0
+    levels = schedule(full[0].basis.split, finest)
     first = levels[0].split[0]  # fewer than the start's, where the basis has few Laplace functions
     alignment = alignment._replace(functional=tuple(block[:first, :first] for block in alignment.functional))
-
-    def grow(device: Device) -> np.ndarray:
-        nonlocal alignment, done  # after a GPU runs out of memory, the CPU goes on from the same level
-        for level in levels[done:]:
-            settings.progress(0.55 + 0.45 * (done / LEVELS) ** 2, "Growing the shells")
-            shells = next(
-                (stage for stage in stages if len(stage[0].mass) >= _SAMPLES_PER_FUNCTION * sum(level.split)),
-                stages[-1],
-            )
-            alignment, done = align(*shells, alignment, level, device), done + 1
-        return pair_up(full[0], full[1], alignment, levels[-1], device)
-
-    return pinned(run_on(settings.device, grow, settings.warnings), settings.landmarks)
+    for done, level in enumerate(levels):
+        settings.progress(0.55 + 0.45 * (done / LEVELS) ** 2, "Growing the shells")
+        enough = (stage for stage in stages if len(stage[0].mass) >= _SAMPLES_PER_FUNCTION * sum(level.split))
+        alignment = align(*next(enough, stages[-1]), alignment, level, settings.device)
+    return pinned(pair_up(full[0], full[1], alignment, levels[-1], settings.device), settings.landmarks)
 
 
 def schedule(split: tuple[int, int], finest: int) -> list[Level]:

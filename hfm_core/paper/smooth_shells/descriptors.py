@@ -4,9 +4,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...basis.laplace import LaplaceBasis
-from ...fmap.neighbours import farthest_points
+from ...geometry.mesh import Mesh, vertex_normals
+from ...geometry.neighbours import farthest_points
+from ...geometry.vectors import sum_rows, unit
 from ...network.inputs import heat_signature
-from ...surface.mesh import Mesh, sum_rows, unit, vertex_normals
 
 _RADIUS = 0.07  # of the root of the area: SHOT's ball, about a hand across
 _SUPPORT = 4000  # points that the histograms count, which bounds the work on a dense mesh

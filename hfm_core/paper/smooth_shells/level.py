@@ -6,10 +6,10 @@ import numpy as np
 from scipy import linalg
 
 from ...fmap.convert import FunctionalMap, embeddings
-from ...fmap.neighbours import nearest
+from ...geometry.neighbours import nearest
+from ...geometry.rigid import nearest_rotations
+from ...geometry.vectors import sum_rows, unit
 from ...network.devices import Device, to_numpy
-from ...surface.mesh import sum_rows, unit
-from ...surface.rigid import nearest_rotations
 from .shell import Shell
 
 _LANDMARKS = 0.5  # the scale of the landmark descriptors beside positions at unit area

@@ -9,8 +9,8 @@ from ...basis.hybrid import HybridBasis
 from ...basis.laplace import LaplaceBasis
 from ...fmap.convert import coefficients
 from ...fmap.sampling import sample
+from ...geometry.mesh import Mesh, vertex_normals
 from ...network.inputs import gradient_matrices
-from ...surface.mesh import Mesh, vertex_normals
 
 FADE = 10  # functions past a shell's level over which their weight falls to 0.01
 

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...basis.hybrid import Block, HybridBasis
-from ...fmap.neighbours import nearest
+from ...geometry.neighbours import nearest
+from ...geometry.rigid import nearest_rotations, principal_axis_rotations
 from ...network.devices import Device
-from ...surface.rigid import nearest_rotations, principal_axis_rotations
 from .level import Alignment, Level, align, displaced, nearest_orthogonal, normals_of, product_embeddings, rigid_pull
 from .shell import Shell
 

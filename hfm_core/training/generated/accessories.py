@@ -5,7 +5,8 @@ The rig is at rest and has about unit area.
 
 import numpy as np
 
-from ...surface.mesh import Mesh, unit
+from ...geometry.mesh import Mesh
+from ...geometry.vectors import unit
 from .lofts import Part, heading, tubes, walk
 from .rig import SIDES, Rig, X, Y, Z, factor, jitter, swing
 from .sculpt import concatenated, extent, pebble, waves, wearing

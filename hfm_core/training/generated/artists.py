@@ -12,24 +12,23 @@ import numpy as np
 from scipy import ndimage
 
 from ...errors import InputError
-from ...surface.closest import Surface, closest_in_triangles
-from ...surface.mesh import (
+from ...geometry.closest import Surface, closest_in_triangles
+from ...geometry.mesh import (
     Mesh,
     centre_and_size,
-    half_edges,
     interpolate,
     submesh,
     surface_samples,
-    unit,
     vertex_areas,
     vertex_normals,
 )
-from ...surface.remesh import split_long_edges
-from ...surface.weld import components, weld
+from ...geometry.operators import loose_parts
+from ...geometry.remesh import split_long_edges
+from ...geometry.vectors import smoothstep, unit
+from ...geometry.weld import weld
 from .human_poses import STRAIGHT
 from .part_labels import Division, box_of, labelled_like
 from .rig import SIDES, Rig, X, Y, Z, aiming, bone_frames, posed, swing
-from .sculpt import ramp
 
 _LIMBS = ("upperarm", "forearm", "hand", "thigh", "shin", "foot")
 _DIGITS = ("thumb", "index", "middle", "ring", "little")
@@ -106,7 +105,7 @@ def _subdivided(mesh: Mesh, weights: np.ndarray, longest: float) -> tuple[Mesh, 
 
 def _props(mesh: Mesh, shares: np.ndarray) -> np.ndarray:
     """(n,) whether a vertex is on a loose part that moves with a hand and has no like in the other."""
-    piece, mass = components(len(mesh.vertices), *half_edges(mesh.faces).T), vertex_areas(mesh)
+    piece, mass = loose_parts(mesh), vertex_areas(mesh)
     in_hand = _body_shares(shares)[:, [_BODY.index(f"hand{side}") for side in SIDES]].sum(axis=1)
     unlike = Surface(mesh).closest(mesh.vertices * [-1, 1, 1])[0]
     held, apart = (np.bincount(piece, mass * each) / np.bincount(piece, mass) for each in (in_hand, unlike))
@@ -126,7 +125,7 @@ def _person(parts: _Parts, template: Rig) -> Rig:
     seen = _exposed(mesh)
     skull, radii = _skull(mesh, shares[:, 1] >= shares[:, 1].max() / 2)
     outlier = np.maximum(
-        parts.prop, shares[:, 1] * ramp(np.linalg.norm((mesh.vertices - skull) / radii, axis=1), *_OFF_SKULL)
+        parts.prop, shares[:, 1] * smoothstep(np.linalg.norm((mesh.vertices - skull) / radii, axis=1), *_OFF_SKULL)
     )
     outlier = np.maximum(outlier, shares[:, 0] * _off_trunk(mesh, shares[:, 0] * seen))
 
@@ -172,7 +171,7 @@ def _exposed(mesh: Mesh) -> np.ndarray:
 def _skull(mesh: Mesh, head: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The centre and the radii of the head without its hat: a large, low circle in its outline from the front."""
     piece = submesh(mesh, head[mesh.faces].any(axis=1))[0]
-    heights, part = piece.vertices[:, 2], components(len(piece.vertices), *half_edges(piece.faces).T)
+    heights, part = piece.vertices[:, 2], loose_parts(piece)
     low = np.bincount(part, heights < heights.min() + _AT_NECK * np.ptp(heights)) > 0
     piece = submesh(piece, part[piece.faces[:, 0]] == (np.bincount(part, vertex_areas(piece)) * low).argmax())[0]
     face, barycentric = surface_samples(piece, 8 * _SKULL_CELLS**2)
@@ -199,7 +198,7 @@ def _off_trunk(mesh: Mesh, share: np.ndarray) -> np.ndarray:
     offsets = np.abs(ground - [0, ground[order[np.searchsorted(mass[order].cumsum(), mass.sum() / 2)], 1]])
     # Evenly spread around an ellipse, offsets average 2 / pi of its radii.
     radii = np.pi / 2 * np.average(offsets, axis=0, weights=mass)
-    return ramp(np.linalg.norm(offsets / np.maximum(radii, 0.7 * radii[0]), axis=1), *_OFF_TRUNK)
+    return smoothstep(np.linalg.norm(offsets / np.maximum(radii, 0.7 * radii[0]), axis=1), *_OFF_TRUNK)
 
 
 def _hand(parts: _Parts, template: Rig) -> Rig | None:

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
+from ...geometry.axes import up_rotation
+from ...geometry.mesh import Mesh, normalised
 from ...io.mesh_files import gltf
 from ...io.mesh_files.gltf_data import Document
-from ...surface.axes import up_rotation
-from ...surface.mesh import Mesh, normalised
 from .rig import LABEL_COLUMNS, Rig
 from .skeletons import bone_for, skeleton
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...surface.mesh import Mesh, half_edges
-from ...surface.weld import components
+from ...geometry.mesh import Mesh, half_edges
+from ...geometry.operators import components
 from .rig import LABEL_COLUMNS, Rig
 from .skeletons import bone_for, skeleton
 

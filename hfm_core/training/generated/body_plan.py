@@ -8,8 +8,9 @@ from functools import cache
 
 import numpy as np
 
-from ...fmap.neighbours import farthest_points
-from ...surface.mesh import unit, vertex_areas, vertex_normals
+from ...geometry.mesh import vertex_areas, vertex_normals
+from ...geometry.neighbours import farthest_points
+from ...geometry.vectors import unit
 from .rig import SIDES, Rig, swing
 from .sculpt import pebble
 from .skeletons import LIMB_PAIRS

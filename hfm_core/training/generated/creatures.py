@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...surface.mesh import unit
+from ...geometry.vectors import unit
 from .body_plan import with_labels
 from .lofts import Draw, Part, heading, limber, lofted, united, walk
 from .rig import Rig, X, Y, Z, stretched

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...surface.mesh import centre_and_size
-from ...surface.remesh import fill_holes
+from ...geometry.mesh import centre_and_size
+from ...geometry.remesh import fill_holes
+from ...geometry.vectors import smoothstep
 from .ornaments import with_glasses, with_hair_cards
 from .rig import Rig, X, Y, Z, factor, jitter, posed, stretched, turn, upright, world_turns
-from .sculpt import Figure, as_it_is, extent, melted, padded, ramp, rounded, smoothed, sprouted, warped, waves
+from .sculpt import Figure, as_it_is, extent, melted, padded, rounded, smoothed, sprouted, warped, waves
 from .templates import FamilyTemplate
 
 _GLOVES = 0.5  # the share of generated hands that are gloves or a cartoon's
@@ -28,7 +29,7 @@ def head(template: FamilyTemplate, rng: np.random.Generator) -> Figure:
         rig = _caricature(rig, rng, size)
     eye = rig.mesh.vertices[template.eye_rim].mean(axis=0)
     if rng.random() < 0.3:
-        hair = rig.part("head") * ramp(y + rng.uniform(0.6, 1.5) * z, 0.1, 0.4)
+        hair = rig.part("head") * smoothstep(y + rng.uniform(0.6, 1.5) * z, 0.1, 0.4)
         rig = padded(rig, hair * size * rng.uniform(0.05, 0.35) * (1 + 0.35 * waves(rng, rig.labels, 18)[:, 0]))
     chin = z[(rig.part("head") > 0.9) & (y < -0.4)].min()
     depth = chin - rng.choice([rng.uniform(0, 0.5), rng.uniform(0.3, 1.6)])
@@ -48,19 +49,21 @@ def head(template: FamilyTemplate, rng: np.random.Generator) -> Figure:
 def _big_eyed(rig: Rig, rng: np.random.Generator, eye_rim: np.ndarray, size: float) -> Rig:
     """An anime or cartoon face: large eyes in a smooth, flat face, a small nose, a pointed chin and a thin neck."""
     vertices, skull = rig.mesh.vertices, rig.part("head")
-    eye, front = vertices[eye_rim].mean(axis=0), ramp(vertices[:, 1], 0, -0.5 * size) * rig.part("head")
+    eye, front = vertices[eye_rim].mean(axis=0), smoothstep(vertices[:, 1], 0, -0.5 * size) * rig.part("head")
     offset = np.c_[np.abs(vertices[:, 0]), vertices[:, 1:]] - eye
     near_eye = np.exp(-np.square(offset / (size * np.array([0.36, 0.6, 0.4]))).sum(axis=1))
-    rig = smoothed(rig, int(factor(rng, 4, 60)), front * ramp(near_eye, 0.6, 0.2))
+    rig = smoothed(rig, int(factor(rng, 4, 60)), front * smoothstep(near_eye, 0.6, 0.2))
     growth = offset * [rng.uniform(0.2, 0.9), 0, rng.uniform(0.5, 1.9)] * near_eye[:, None]
     growth[:, 0] *= np.tanh(vertices[:, 0] / (0.12 * size))
     vertices = rig.mesh.vertices + growth
-    below = skull * ramp(vertices[:, 2], eye[2] - 0.2 * size, eye[2] - 1.3 * size)
+    below = skull * smoothstep(vertices[:, 2], eye[2] - 0.2 * size, eye[2] - 1.3 * size)
     vertices[:, 0] *= 1 - rng.uniform(0, 0.3) * below
     vertices[:, 2] += rng.uniform(0, 0.25) * size * melted(rig, below, 5)
     nose = front * np.exp(-np.square(vertices[:, 0] / (0.25 * size)))
     vertices[:, 1] += rng.uniform(0.2, 0.7) * nose * np.maximum(eye[1] - 0.1 * size - vertices[:, 1], 0)
-    rig = rounded(rig.shaped(vertices), skull * ramp(vertices[:, 2], eye[2], eye[2] + 0.6 * size), 2, rng.random())
+    rig = rounded(
+        rig.shaped(vertices), skull * smoothstep(vertices[:, 2], eye[2], eye[2] + 0.6 * size), 2, rng.random()
+    )
     neck, wide = factor(rng, 0.5, 0.9), factor(rng, 1, 1.25)
     return stretched(rig, {"head": (1, wide, 1), "neck": (1, neck, neck), "chest": (neck,) * 3})
 

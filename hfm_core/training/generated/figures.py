@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...surface.closest import Surface
-from ...surface.mesh import Mesh, face_areas, interpolate, vertex_normals
-from ...surface.proxy import hull_proxy, resampled_proxy
-from ...surface.remesh import decimated, manifold
+from ...geometry.closest import Surface
+from ...geometry.mesh import Mesh, face_areas, interpolate, vertex_normals
+from ...geometry.remesh import decimated, manifold
+from ...geometry.vectors import smoothstep
+from ...shape.proxy import hull_proxy, resampled_proxy
 from .extremities import hand, head, varied_hand
 from .lofts import assembled, finished, limber
 from .ornaments import with_beast_ornaments
@@ -14,7 +15,7 @@ from .people import person, recombined_person, varied_person
 from .pieces import piece_of
 from .quadrupeds import quadruped, varied_quadruped
 from .rig import LABEL_COLUMNS, Rig, factor, stretched
-from .sculpt import Figure, ramp, warped
+from .sculpt import Figure, warped
 from .templates import LOFTED, FamilyTemplate
 
 _GENERATORS = {"person": person, "quadruped": quadruped, "head": head, "hand": hand}
@@ -81,7 +82,7 @@ def labelled_proxy(figure: Figure, rng: np.random.Generator) -> Rig:
             np.linalg.norm(found[:, :3] - by_normal[:, :3], axis=1, keepdims=True) < 0.05, found, by_normal
         )
     labels, weights = np.hsplit(found, [LABEL_COLUMNS])
-    labels[:, 6] = np.maximum(labels[:, 6], ramp(off_surface, *_OFF_SURFACE))
+    labels[:, 6] = np.maximum(labels[:, 6], smoothstep(off_surface, *_OFF_SURFACE))
     return Rig(proxy, weights / weights.sum(axis=1, keepdims=True), rig.skeleton, labels, rig.joints).normalised()
 
 

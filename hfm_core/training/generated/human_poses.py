@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...surface.mesh import unit
+from ...geometry.vectors import unit
 from .rig import SIDES, Rig, X, Y, Z, aiming, jitter, mirrored, posed, swing, turn, upright, world_turns
 
 Turns = dict[str, np.ndarray]

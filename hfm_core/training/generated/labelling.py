@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...fmap.neighbours import nearest
-from ...registration.icp import FeatureMesh, Schedule, nonrigid_icp
-from ...surface.closest import Surface
-from ...surface.mesh import unit, vertex_areas, vertex_normals
+from ...geometry.closest import Surface
+from ...geometry.mesh import vertex_areas, vertex_normals
+from ...geometry.neighbours import nearest
+from ...geometry.vectors import smoothstep, unit
+from ...refine.icp import FeatureMesh, Schedule, nonrigid_icp
 from .rig import SIDES, Rig, bone_frames
-from .sculpt import melted, ramp
+from .sculpt import melted
 
 _FIT = Schedule(rounds=20, stiffness_length=(0.04, 0.005), position_weight=(0.3, 5))  # slow and, in the end, close
 _NORMAL_WEIGHT = 0.02  # a length; keeps the two sides of a limb apart
@@ -64,7 +65,7 @@ def labelled_by_fit(template: Rig, rig: Rig, family: str) -> Rig:
     """The rig's surface with the weights and labels of the fitted template. What that misses is an outlier."""
     fit = fitted(template, rig, family)
     labelled = fit.draped(rig.mesh)
-    labelled.labels[:, 6] = ramp(Surface(fit.mesh).closest(rig.mesh.vertices)[0], *_OUTLYING)
+    labelled.labels[:, 6] = smoothstep(Surface(fit.mesh).closest(rig.mesh.vertices)[0], *_OUTLYING)
     return labelled
 
 

@@ -9,10 +9,11 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from ...surface.mesh import Mesh, unit
-from ...surface.proxy import hull_proxy
+from ...geometry.mesh import Mesh
+from ...geometry.vectors import smoothstep, unit
+from ...shape.proxy import hull_proxy
 from .rig import LABEL_COLUMNS, SIDES, Rig, X, factor, jitter, mirrored, posed, upright, world_turns
-from .sculpt import Figure, concatenated, joined, melted, ramp, smoothed, warped
+from .sculpt import Figure, concatenated, joined, melted, smoothed, warped
 
 _AROUND, _RINGS = 18, 5  # vertices around a part, and rings to a segment: about a proxy's spacing
 _CAP = np.radians([30, 60, 89.5])  # the latitudes of the rings that close an end
@@ -94,7 +95,7 @@ def lofted(parts: list[Part], skeleton: Mapping[str, str]) -> dict[str, Rig]:
     index = {bone: number for number, bone in enumerate(skeleton)}
     for part in parts:
         mesh, along = _surface(part)
-        passed = ramp(along[:, None] - np.arange(len(part.bones)), -_BLEND, _BLEND)
+        passed = smoothstep(along[:, None] - np.arange(len(part.bones)), -_BLEND, _BLEND)
         shares = -np.diff(passed, axis=1, prepend=1, append=0)
         labels = np.zeros((len(along), LABEL_COLUMNS))
         labels[:, 6] = part.optional

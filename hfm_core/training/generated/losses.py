@@ -14,8 +14,8 @@ from ...basis.hybrid import HybridBasis, joined
 from ...basis.laplace import LaplaceBasis
 from ...fmap.convert import from_pairs
 from ...fmap.losses import supervised_loss, unsupervised_losses
-from ...fmap.neighbours import nearest
 from ...fmap.sampling import Samples
+from ...geometry.neighbours import nearest
 from ...network.devices import Device
 from ...network.diffusion_net import Architecture, forward
 from ...network.features import FEATURE_LENGTH

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from ...fmap.neighbours import farthest_points, nearest
+from ...geometry.neighbours import farthest_points, nearest
 from ...network.diffusion_net import initial_parameters
 from ...network.inputs import POSE_INPUTS
 from ...network.outputs import BODY_PLAN, FEATURES, OUTPUTS, REGIONS, UNNAMED

@@ -5,7 +5,8 @@ Each is labelled with the closest skin, and as an outlier where it stands well o
 
 import numpy as np
 
-from ...surface.mesh import Mesh, unit, vertex_areas, vertex_normals
+from ...geometry.mesh import Mesh, vertex_areas, vertex_normals
+from ...geometry.vectors import unit
 from .lofts import Part, heading, tubes, walk
 from .rig import SIDES, Rig, X, Y, Z, factor, swing
 from .sculpt import concatenated, extent, pebble, wearing

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...fmap.neighbours import nearest
-from ...surface.mesh import Mesh, unit, vertex_areas, vertex_normals
+from ...geometry.mesh import Mesh, vertex_areas, vertex_normals
+from ...geometry.neighbours import nearest
+from ...geometry.vectors import unit
 from .rig import Rig
 from .sculpt import melted
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...surface.mesh import Mesh
+from ...geometry.mesh import Mesh
+from ...geometry.vectors import smoothstep
 from .accessories import with_back_gear, with_big_hair, with_hat, with_held_props
 from .human_poses import pose_person
 from .lofts import assembled
@@ -17,7 +18,6 @@ from .sculpt import (
     melted,
     padded,
     pebble,
-    ramp,
     rounded,
     smoothed,
     sprouted,
@@ -187,7 +187,7 @@ def _proportioned(rig: Rig, rng: np.random.Generator, build: str) -> Rig:
         rig = smoothed(
             rounded(rig, body * (1 - rig.part("head")), 2, rng.uniform(0.2, 0.7)),
             int(rng.uniform(30, 110)),
-            ramp(body, 0, 0.4),
+            smoothstep(body, 0, 0.4),
         )
     return smoothed(rig.normalised(), 2)
 
@@ -204,7 +204,7 @@ def _dressed(rig: Rig, rng: np.random.Generator) -> Rig:
         thickness += factor(rng, 0.004, 0.02) * share * flare * ((along > low) & (along < high))
     if rng.random() < 0.6:
         middle = rig.labels[head > 0.5, :3].mean(axis=0)
-        hair = head * ramp(y - middle[1] + rng.uniform(0.4, 1.5) * (z - middle[2]), -0.02, 0.01)
+        hair = head * smoothstep(y - middle[1] + rng.uniform(0.4, 1.5) * (z - middle[2]), -0.02, 0.01)
         thickness += hair * rng.uniform(0.005, 0.03) * (1 + 0.4 * waves(rng, rig.labels, 45)[:, 0])
     return padded(rig, thickness)
 

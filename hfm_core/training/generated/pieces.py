@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...surface.mesh import unit, vertex_areas
-from ...surface.remesh import fill_holes
-from ...surface.rigid import fitted_similarity
+from ...geometry.mesh import vertex_areas
+from ...geometry.remesh import fill_holes
+from ...geometry.rigid import fitted_similarity
+from ...geometry.vectors import unit
 from .rig import SIDES, Rig, Y
 from .sculpt import Figure, melted
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...surface.mesh import unit
-from ...surface.remesh import neighbour_mean
+from ...geometry.operators import neighbour_mean
+from ...geometry.vectors import smoothstep, unit
 from .ornaments import with_beast_ornaments
 from .rig import SIDES, Rig, X, Y, Z, factor, jitter, mirrored, posed, stretched, turn, upright, world_turns
-from .sculpt import Figure, extent, melted, padded, ramp, rounded, smoothed, sprouted, warped, waves
+from .sculpt import Figure, extent, melted, padded, rounded, smoothed, sprouted, warped, waves
 from .templates import FamilyTemplate
 
 # Ranges of (trunk girth, trunk length, neck length, neck girth, head size, leg length, leg girth, tail length).
@@ -69,14 +69,18 @@ def _with_head(rig: Rig, rng: np.random.Generator, build: str) -> Rig:
     round_faced, heavy = build in ("cat", "cartoon"), build == "hippo"
     if rng.random() < (0.85 if heavy else 0.4):  # smaller ears
         top = np.quantile(chart[head > 0.5, 2], [0.6, 0.8])
-        rig = smoothed(rig, int(rng.uniform(5, 40)), head * ramp(chart[:, 2], *top))
+        rig = smoothed(rig, int(rng.uniform(5, 40)), head * smoothstep(chart[:, 2], *top))
     if rng.random() < (0.85 if round_faced else 0.3):
-        ears = ramp(chart[:, 2], *np.quantile(chart[head > 0.5, 2], [0.7, 0.9]))
+        ears = smoothstep(chart[:, 2], *np.quantile(chart[head > 0.5, 2], [0.7, 0.9]))
         rig = rounded(rig, head * (1 - ears), factor(rng, 2, 4), rng.uniform(0.3, 0.9))
     size = extent(rig, head)[1].mean()
     if rng.random() < (0.85 if heavy else 0.2):  # a heavy muzzle
         rig = padded(
-            rig, size * rng.uniform(0.1, 0.5) * head * ramp(chart[:, 1], *np.quantile(chart[head > 0.5, 1], [0.5, 0.1]))
+            rig,
+            size
+            * rng.uniform(0.1, 0.5)
+            * head
+            * smoothstep(chart[:, 1], *np.quantile(chart[head > 0.5, 1], [0.5, 0.1])),
         )
     if rng.random() < 0.1:  # horns
         where = np.array([rng.uniform(0.3, 0.8), -0.2, 1])
@@ -91,15 +95,15 @@ def _gaping(rig: Rig, degrees: float) -> Rig:
     length = middle[1] - nose[1]
     forward = (middle[1] - chart[:, 1]) / length
     height = (chart[:, 2] - chart[(head > 0.5) & (forward > 0.55), 2].mean()) / length + 0.1 * forward
-    jaw = head * ramp(height, 0.05, -0.05) * ramp(forward, -0.2, 0.2)
+    jaw = head * smoothstep(height, 0.05, -0.05) * smoothstep(forward, -0.2, 0.2)
     near = head * np.exp(-np.square(forward / 0.2) - np.square(height / 0.3))
     hinge = np.average(vertices, axis=0, weights=near)
     offset = vertices - hinge
     below = neighbour_mean(rig.mesh) @ (height < 0)
-    inside = (head * ramp(below * (1 - below), 0.05, 0.22) * ramp(forward, 0, 0.3))[:, None]
+    inside = (head * smoothstep(below * (1 - below), 0.05, 0.22) * smoothstep(forward, 0, 0.3))[:, None]
     opened = offset + jaw[:, None] * (offset @ turn(X, degrees).T - offset)
     rig = smoothed(rig.shaped(hinge + opened * (1 - 0.7 * inside * [0.5, 1, 1])), 1)
-    return padded(rig, 0.08 * length * head * ramp(forward, 0, 0.4))
+    return padded(rig, 0.08 * length * head * smoothstep(forward, 0, 0.4))
 
 
 def _proportioned(rig: Rig, rng: np.random.Generator, build: str) -> Rig:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...surface.mesh import Mesh
+from ...geometry.mesh import Mesh
 from .accessories import grip_of, in_hand, on_head, skull_of
 from .rig import SIDES, Rig, Z, factor, stretched
 from .sculpt import joined

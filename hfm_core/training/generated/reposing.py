@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ...geometry.mesh import Mesh
+from ...geometry.vectors import unit
 from ...network.outputs import UNNAMED
-from ...surface.mesh import Mesh, unit
 from .rig import Rig, jitter, mirrored, skinned, world_turns
 from .samples import Sample
 from .skeletons import skeleton

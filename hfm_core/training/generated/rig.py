@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...surface.closest import Surface
-from ...surface.mesh import Mesh, centre_and_size, interpolate, submesh, unit, vertex_areas
+from ...geometry.closest import Surface
+from ...geometry.mesh import Mesh, centre_and_size, interpolate, submesh, vertex_areas
+from ...geometry.vectors import unit
 
 X, Y, Z = np.eye(3)
 SIDES = {".L": 1, ".R": -1}

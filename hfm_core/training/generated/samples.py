@@ -10,13 +10,12 @@ import numpy as np
 from ...basis.elastic import elastic_basis
 from ...basis.laplace import laplace_basis
 from ...errors import InputError
-from ...fmap.neighbours import farthest_points
+from ...geometry.mesh import THIN, vertex_normals
+from ...geometry.neighbours import farthest_points
+from ...geometry.operators import neighbour_mean
 from ...io.storage import read_arrays, write_arrays
 from ...network.inputs import operators, shape_signature
 from ...network.outputs import HYBRID_SPLIT, UNNAMED
-from ...surface.mesh import vertex_normals
-from ...surface.proxy import THIN
-from ...surface.remesh import neighbour_mean
 from .creatures import creature, prop, species
 from .figures import RECOMBINED, figure_of, labelled_proxy, varied
 from .rig import Rig

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull
 
-from ...surface.closest import Surface
-from ...surface.mesh import Mesh, submesh, unit, vertex_areas, vertex_normals
-from ...surface.proxy import main_piece
-from ...surface.remesh import neighbour_mean
-from ...surface.weld import weld
+from ...geometry.closest import Surface
+from ...geometry.mesh import Mesh, submesh, vertex_areas, vertex_normals
+from ...geometry.operators import blurred, neighbour_mean
+from ...geometry.vectors import smoothstep, unit
+from ...geometry.weld import weld
+from ...shape.proxy import main_piece
 from .rig import Rig
 
 
@@ -37,28 +38,19 @@ def smoothed(rig: Rig, times: int, amount: np.ndarray | float = 1.0) -> Rig:
         vertices = (vertices + mean @ vertices) / 2
     normals = vertex_normals(Mesh(vertices, rig.mesh.faces))
     lost = np.einsum("ni,ni->n", rig.mesh.vertices - vertices, normals)
-    for _ in range(2 * times):
-        lost = mean @ lost
-    change = vertices + normals * lost[:, None] - rig.mesh.vertices
+    change = vertices + normals * blurred(mean, lost, 2 * times)[:, None] - rig.mesh.vertices
     return rig.shaped(rig.mesh.vertices + change * np.reshape(amount, (-1, 1)))
 
 
 def melted(rig: Rig, share: np.ndarray, times: int) -> np.ndarray:
     """A part's (n,) share with a wider, softer border."""
-    if not times:
-        return share
-    mean = neighbour_mean(rig.mesh)
-    for _ in range(times):
-        share = mean @ share
-    return share
+    return blurred(neighbour_mean(rig.mesh), share, times) if times else share
 
 
 def padded(rig: Rig, thickness: np.ndarray) -> Rig:
     """The skin pushed outward by (n,) lengths, as by clothes, hair or fat."""
     mean, normals = neighbour_mean(rig.mesh), vertex_normals(rig.mesh)
-    for _ in range(5):
-        normals = mean @ normals
-    return rig.shaped(rig.mesh.vertices + normals * (mean @ thickness)[:, None])
+    return rig.shaped(rig.mesh.vertices + blurred(mean, normals, 5) * (mean @ thickness)[:, None])
 
 
 def rounded(rig: Rig, share: np.ndarray, power: float, amount: float) -> Rig:
@@ -101,9 +93,11 @@ def sprouted(rig: Rig, bone: str, where: np.ndarray, growth: np.ndarray, radius:
     root = vertices[(unit((vertices - centre) / radii) @ unit(where) + own).argmax()] * [where[0] != 0, 1, 1]
     shift = np.zeros_like(vertices)
     for flip in np.array([[1, 1, 1], [-1, 1, 1]])[: 1 + (where[0] != 0)]:
-        shift += np.outer(ramp(np.linalg.norm(vertices - root * flip, axis=1), radius, 0.2 * radius), growth * flip)
+        shift += np.outer(
+            smoothstep(np.linalg.norm(vertices - root * flip, axis=1), radius, 0.2 * radius), growth * flip
+        )
     labels = rig.labels.copy()
-    labels[:, 6] = np.maximum(labels[:, 6], outlier * ramp(np.linalg.norm(shift, axis=1), 0.02, 0.06))
+    labels[:, 6] = np.maximum(labels[:, 6], outlier * smoothstep(np.linalg.norm(shift, axis=1), 0.02, 0.06))
     return replace(rig.shaped(vertices + shift), labels=labels)
 
 
@@ -118,7 +112,7 @@ def wearing(
     skin, mesh = rig.cropped(on), submesh(mesh, np.arange(len(mesh.faces)))[0]
     piece = skin.draped(mesh)
     piece = replace(piece, weights=melted(piece, piece.weights, blur), labels=melted(piece, piece.labels, blur))
-    off_skin = ramp(Surface(skin.mesh).closest(mesh.vertices)[0], *np.asarray(outlying))
+    off_skin = smoothstep(Surface(skin.mesh).closest(mesh.vertices)[0], *np.asarray(outlying))
     piece.labels[:, 6] = np.maximum(piece.labels[:, 6], off_skin)
     if bone:
         piece.weights[:] = np.arange(len(rig.skeleton)) == rig.index[bone]
@@ -143,12 +137,6 @@ def pebble(centre: np.ndarray, radii: np.ndarray, power: float = 2, taper: float
     vertices = vertices / np.linalg.norm(vertices, power, axis=1, keepdims=True)
     vertices[:, :2] *= 1 - taper * vertices[:, 2:]
     return Mesh(centre + radii * vertices, faces)
-
-
-def ramp(values: np.ndarray, start: float, end: float) -> np.ndarray:
-    """0 at `start`, rising smoothly to 1 at `end`."""
-    step = ((values - start) / (end - start)).clip(0, 1)
-    return step * step * (3 - 2 * step)
 
 
 @cache

@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ...geometry.closest import Surface
+from ...geometry.mesh import Mesh, centre_and_size, interpolate
+from ...geometry.vectors import unit
+from ...geometry.weld import weld
 from ...io.storage import read_arrays, write_arrays
-from ...surface.closest import Surface
-from ...surface.mesh import Mesh, centre_and_size, interpolate, unit
-from ...surface.proxy import hull_proxy, make_proxy, resampled_proxy
-from ...surface.weld import weld
+from ...shape.proxy import hull_proxy, make_proxy, resampled_proxy
 from .artists import read_cast
 from .assets import read_poses, read_rig
 from .birds import bird_parts

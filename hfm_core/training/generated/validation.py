@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from ...fmap.convert import to_points
-from ...fmap.neighbours import nearest
 from ...fmap.solve import COMMUTATIVITY, solve_map
+from ...geometry.neighbours import nearest
 from ...network.features import FEATURE_LENGTH
 from ...network.outputs import PIECE, SHARPNESS, UNNAMED
 from .losses import Answer, Showing, View, answers, hybrid_basis_of

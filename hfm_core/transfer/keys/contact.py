@@ -7,14 +7,14 @@ opening's width, and all rows are those of the face's `Patches`.
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from ...fmap.sampling import edge_graph
-from ...registration.arap import Deformer
-from ...registration.faces.features import MOUTH, Face
-from ...registration.faces.rims import PINNED, Curve, distance_from, lining_of
-from ...surface.closest import Surface
-from ...surface.mesh import Mesh, half_edges, submesh
-from ...surface.weld import components, paired_half_edges
-from ..dense import dot, lengths
+from ...face.features import MOUTH, Face
+from ...face.rims import Curve, lining_of
+from ...geometry.closest import Surface
+from ...geometry.mesh import Mesh, half_edges, submesh
+from ...geometry.operators import components, edge_distances, edge_graph
+from ...geometry.solver import Membrane
+from ...geometry.vectors import dot, lengths
+from ...geometry.weld import paired_half_edges
 from .parts import Part
 
 _MARGIN = 0.3  # from the rim: the edge of a lid, which may be several vertices thick
@@ -75,15 +75,12 @@ class Contact:
         self._theirs, self._ours = self._gaps(images), self._gaps(whole.vertices)
         self._scale = np.cbrt(np.abs(np.linalg.det(self._frames))).mean()
 
-        lining, distance = lining_of(whole, rim), distance_from(whole, rim.opening.rim) / self._width
+        lining, distance = lining_of(whole, rim), edge_distances(whole, rim.opening.rim) / self._width
         mesh, self._rows = submesh(whole, ((distance < _REACH) | lining)[whole.faces].any(axis=1))
-        self._deformer = Deformer(Mesh(mesh.vertices / self._width, mesh.faces))
+        self._membrane, self._faces = Membrane.of(Mesh(mesh.vertices / self._width, mesh.faces)), mesh.faces
         self._rim, self._lining = np.searchsorted(self._rows, self._curve.vertices), lining[self._rows]
-        self._weights = self._deformer.mass * ~self._lining
-        self._weights[(distance[self._rows] >= _REACH) & ~self._lining] = PINNED
-        pinned = self._weights.copy()
-        pinned[self._rim] = PINNED
-        self._spread = self._deformer.solver(pinned, _FADE)
+        self._hold, self._border = self._membrane.mass * ~self._lining, (distance[self._rows] >= _REACH) & ~self._lining
+        self._spread = self._membrane.solver(_FADE, self._hold, np.r_[np.flatnonzero(self._border), self._rim])
         self._cracks = _cracks(whole, self._rows[~self._lining & (distance[self._rows] > 0)])
         own = [part.vertices for part in parts if number != MOUTH and part.role == number]
         self._eyeball = whole.faces[np.isin(whole.faces[:, 0], np.concatenate(own))] if own else None
@@ -105,8 +102,8 @@ class Contact:
         motion = lengths(pulled[rim]) + 1e-300
         share = motion / (motion + lengths(self._curve.at(pulled, 2 - self._curve.parameter)) + 1e-300)
         goals = np.zeros((len(self._rows), 3))
-        goals[self._rim] = PINNED * (share * np.minimum(closing / _NEARLY[0] * 4, 1))[:, None] * wanted
-        offsets[self._rows] += self._spread(goals, None)
+        goals[self._rim] = (share * np.minimum(closing / _NEARLY[0] * 4, 1))[:, None] * wanted
+        offsets[self._rows] += self._spread(goals)
         if self._eyeball is not None:
             self._lift(offsets)
         for rows, along in self._cracks:
@@ -119,7 +116,7 @@ class Contact:
     def _lift(self, offsets: np.ndarray) -> None:
         """Bring forward the skin that the key has moved into the eyeball."""
         assert self._eyeball is not None
-        faces = self._deformer.mesh.faces[~self._lining[self._deformer.mesh.faces].any(axis=1)]
+        faces = self._faces[~self._lining[self._faces].any(axis=1)]
 
         def samples(values: np.ndarray) -> np.ndarray:
             """A lid of few faces cuts through the eyeball between its vertices."""
@@ -135,8 +132,7 @@ class Contact:
                 return
             lack = np.zeros(len(self._rows))
             np.maximum.at(lack, faces, (short.reshape(len(faces), -1, 1) * (_SAMPLES > 0)).max(axis=1))
-            weights = np.where(lack > 0, PINNED, self._weights)
-            push = self._deformer.solver(weights, _FADE)((weights * lack)[:, None], None)
+            push = self._membrane.solver(_FADE, self._hold, self._border | (lack > 0))(lack[:, None])
             offsets[self._rows] += push * self._width * self._forward
 
     def _heights(self, eyeball: Surface, points: np.ndarray) -> np.ndarray:

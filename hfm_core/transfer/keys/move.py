@@ -4,15 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...registration.faces.features import FEATURE_NAMES, HEAVY, MOUTH, FacePair, paired_faces, survey
-from ...registration.faces.patches import Patches, patches_of
-from ...settings import Progress, silent
-from ...surface.mesh import vertex_areas
-from ...surface.weld import weld
-from ..dense import lengths
-from ..frames import exact_affine, offset_frames
-from ..plain import moved_offsets
-from ..records import SurfaceMap
+from ...face.features import FEATURE_NAMES, HEAVY, MOUTH, FacePair, paired_faces
+from ...face.patches import Patches
+from ...geometry.mesh import vertex_areas
+from ...geometry.surface_map import SurfaceMap
+from ...geometry.vectors import lengths
+from ...progress import Progress, silent
+from ...shape.shape import shape_of
+from ..frames import exact_affine, moved_offsets, offset_frames
 from .contact import Contact, LidMargin
 from .parts import LooseParts, face_parts
 
@@ -52,12 +51,12 @@ def move_keys(mapping: SurfaceMap, keys: list[Key], progress: Progress = silent)
 
 
 def _faces(mapping: SurfaceMap) -> FacePair | None:
-    source = survey(patches_of(mapping.source, weld(mapping.source)))
+    source = shape_of(mapping.source).survey()
     if not source.openings and len(mapping.target.faces) > HEAVY:
         return None
-    target = survey(patches_of(mapping.target, weld(mapping.target)))
+    target = shape_of(mapping.target).survey()
     origin = target.skin.origin
-    return paired_faces(source, target, mapping.pull(mapping.source.vertices)[origin], mapping.confidence[origin])
+    return paired_faces(source, target, mapping.images[origin], mapping.confidence[origin])
 
 
 class _Correction:
@@ -65,7 +64,7 @@ class _Correction:
 
     def __init__(self, mapping: SurfaceMap, frames: np.ndarray, pair: FacePair) -> None:
         self._mapping, self._pair, origin = mapping, pair, pair.target.skin.origin
-        parts, images = face_parts(pair.target, pair.source), mapping.pull(mapping.source.vertices)[origin]
+        parts, images = face_parts(pair.target, pair.source), mapping.images[origin]
         self._contacts = [Contact(pair.target, number, images, frames[origin], parts) for number in pair.shared]
         self._parts = LooseParts(pair, parts) if pair.agreed and pair.target.patch >= 0 else None
         self._margins = [LidMargin(pair.source, number) for number in pair.shared if number != MOUTH]

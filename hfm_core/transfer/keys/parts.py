@@ -9,13 +9,13 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from ...registration.faces.features import MOUTH, Face, FacePair
-from ...surface.closest import Surface, interpolation_matrix
-from ...surface.mesh import Mesh, interpolate, submesh, vertex_normals
-from ...surface.rigid import Similarity, fitted_similarity
-from ...surface.weld import components
-from ..dense import dot, lengths
-from ..fill import filled, neighbour_graph
+from ...face.features import MOUTH, Face, FacePair
+from ...geometry.closest import Surface
+from ...geometry.fill import filled, neighbour_graph
+from ...geometry.mesh import Mesh, interpolate, submesh, vertex_normals
+from ...geometry.operators import components, interpolation_matrix, loose_parts
+from ...geometry.rigid import Similarity, fitted_similarity
+from ...geometry.vectors import dot, lengths
 
 # A part's role is the number of the eye that it is in, or one of these.
 UPPER_JAW, LOWER_JAW, BOTH_JAWS, ON_SKIN, ON_SKULL = range(2, 7)
@@ -46,7 +46,7 @@ def face_parts(face: Face, other: Face) -> list[Part]:
     if face.patch < 0:
         return []
     whole, patch, places = face.skin.mesh, face.skin.of_vertices(), _places(face, other)
-    piece = components(len(patch), whole.faces[:, [0, 0]].ravel(), whole.faces[:, 1:].ravel())
+    piece = loose_parts(whole)
     local, skin, parts, in_mouth = _local(face), _outer_skin(face), [], []
     surface, normals, order = Surface(skin), vertex_normals(skin), np.argsort(piece, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(piece[order])) + 1):

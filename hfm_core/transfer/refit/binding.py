@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...surface.mesh import Mesh, area_vectors, face_areas, interpolate, sum_rows, surface_samples, unit, vertex_normals
-from ..dense import dot, lengths
-from ..poisson import Membrane, sampling_matrix
-from ..solid import Solid
+from ...geometry.mesh import Mesh, area_vectors, face_areas, interpolate, surface_samples, vertex_normals
+from ...geometry.operators import interpolation_matrix
+from ...geometry.solid import Solid
+from ...geometry.solver import Membrane
+from ...geometry.vectors import dot, lengths, sum_rows, unit
 
 _FRAME_LENGTH = 0.03  # over which the wrap's Jacobian is smoothed: above the map's wobble, below a limb's length
 _MOST_STRETCH = 4.0  # of a face; one that is stretched more is taken for a fault of the map
@@ -50,7 +51,7 @@ def skin_jacobians(body: Mesh, wrapped: np.ndarray, target_normals: np.ndarray) 
     rows = np.c_[(tangential + upward[:, :, None] * normals[:, None]).reshape(-1, 9), np.ones(len(area))]
     sums = sum_rows(body.faces.ravel(), np.repeat(rows * sound[:, None] / 3, 3, axis=0), len(wrapped))
     membrane = Membrane.of(body)
-    smooth = membrane.solver(sums[:, 9] / membrane.mass, _FRAME_LENGTH)
+    smooth = membrane.solver(_FRAME_LENGTH, sums[:, 9])
     jacobians = smooth(sums[:, :9] / (sums[:, 9:] + 1e-300)).reshape(-1, 3, 3)
 
     normals = vertex_normals(body)
@@ -83,7 +84,7 @@ def bind(garment: Mesh, body: Solid, wrapped: np.ndarray, jacobians: np.ndarray,
         guesses = images[rows] + np.einsum("nkij,nkj->nki", maps[rows].reshape(*rows.shape, 3, 3), offsets)
         goal = np.einsum("nk,nki->ni", weights, guesses)
         variance = dot(weights, np.square(guesses - goal[:, None]).sum(axis=2))
-        mean = sampling_matrix(rows, weights, len(points))
+        mean = interpolation_matrix(rows, weights, len(points))
         hold = (_DOUBTFUL + (1 - _DOUBTFUL) * mean @ sure[:, 0]) / (1 + (close[:, 0] ** 2 + variance) / _TIGHT**2)
         pieces.append((goal, (mean @ maps).reshape(-1, 3, 3), images[near[:, 0]], unit(mean @ normals), hold))
     found = Binding(*(np.concatenate(column) for column in zip(*pieces, strict=True)))

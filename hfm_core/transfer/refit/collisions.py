@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from ...surface.closest import Surface
-from ...surface.mesh import Mesh, edge_table, unit
-from ..dense import dot, lengths
-from ..poisson import Membrane, sampling_matrix
-from ..solid import Solid
+from ...geometry.closest import Surface
+from ...geometry.mesh import Mesh, edge_table
+from ...geometry.operators import interpolation_matrix
+from ...geometry.solid import Solid
+from ...geometry.solver import Membrane
+from ...geometry.vectors import dot, lengths, unit
 from .layers import Layers
 
 _KEPT_GAP = 0.5  # share of its gap on the source that cloth keeps at least
@@ -44,7 +45,9 @@ def separated(
             return False
         pushes = _deepest(points[active], _OVERSHOOT * depth[active, None] * away[active])
         pushed = pushes.any(axis=1)
-        step = over.solver(np.where(pushed, _CONTACT_WEIGHT, 1), spread)(pushes) if spread else pushes.copy()
+        step = (
+            over.solver(spread, over.mass * np.where(pushed, _CONTACT_WEIGHT, 1))(pushes) if spread else pushes.copy()
+        )
         for rows in plates:  # a plate rides on the cloth around it until it is pushed itself
             step[rows] = _rigid_step(positions[rows], pushes[rows]) if pushed[rows].any() else step[rows].mean(axis=0)
         positions[:] += step
@@ -79,9 +82,9 @@ def _probes(garments: Mesh, body: Solid) -> sparse.csr_matrix:
     count, edges = len(garments.vertices), edge_table(garments.faces)[0]
     cloth, skin = Surface(garments), body.surface.mesh.vertices
     face, barycentric = cloth.locate(skin[cloth.closest(skin)[0] < _NEAR])
-    middles = sampling_matrix(edges, np.full(edges.shape, 0.5), count)
+    middles = interpolation_matrix(edges, np.full(edges.shape, 0.5), count)
     return sparse.vstack(
-        [sparse.identity(count), middles, sampling_matrix(garments.faces[face], barycentric, count)]
+        [sparse.identity(count), middles, interpolation_matrix(garments.faces[face], barycentric, count)]
     ).tocsr()
 
 

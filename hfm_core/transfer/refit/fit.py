@@ -4,19 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import cKDTree
 
 from ...errors import InputError
-from ...settings import Progress, silent
-from ...surface.mesh import Mesh, area_vectors, centre_and_size, interpolate
-from ...surface.rigid import MIRROR, fitted_similarity
-from ...surface.weld import Welded, weld
-from ..dense import dot, lengths
+from ...geometry.mesh import Mesh, area_vectors, centre_and_size, interpolate
+from ...geometry.operators import interpolation_matrix
+from ...geometry.rigid import MIRROR, fitted_similarity
+from ...geometry.solid import Solid
+from ...geometry.solver import Membrane
+from ...geometry.surface_map import SurfaceMap
+from ...geometry.vectors import dot, lengths
+from ...progress import Progress, silent
+from ...shape.shape import Shape, shape_of
 from ..frames import exact_affine
-from ..poisson import Membrane, sampling_matrix
-from ..records import Rows, SurfaceMap
-from ..solid import Solid
-from ..wrap import wrap
+from ..records import Rows
+from ..weights.tables import as_matrix
+from ..wrap.fit import wrap
 from .binding import Binding, bind, skin_jacobians
 from .collisions import separated
 from .layers import find_layers
@@ -28,9 +30,7 @@ _REWEIGHTINGS = 3
 _LAYER_LENGTH = 0.005  # layers are tied together as firmly as two points of one cloth that are this far apart
 _WEIGHT_LENGTH = 0.005  # over which tight cloth blends the skin's weights; loose cloth blends them much farther
 _LEAST_WEIGHT = 0.01  # of a bone; smoothing leaves a trace of every bone everywhere
-_BONES_AT_ONCE = 16  # bounds memory
 _SIMILAR = 1.0001  # condition number of a map that only turns and scales, under which the clothes do just that
-_PINNED = 1e6  # weight of a goal that must be met
 
 
 class Fit(NamedTuple):
@@ -52,10 +52,13 @@ def refit(mapping: SurfaceMap, garments: Mesh, rigid: np.ndarray, skin: Rows, pr
     if not np.isfinite(garments.vertices).all() or not lengths(area_vectors(garments)).any():
         raise InputError("The clothes have no area, or a vertex that is not a number. Check their scale and vertices.")
     progress(0.0, "Wrapping the body")
-    source, target, worn = weld(mapping.source), weld(mapping.target), weld(garments)
+    shapes = shape_of(mapping.source), shape_of(mapping.target), Shape(garments)
+    (source, target, worn), (source_rows, target_rows, worn_rows) = zip(
+        *((each.welded, each.originals) for each in shapes), strict=True
+    )
     (origin, size), (target_origin, target_size) = centre_and_size(source.mesh), centre_and_size(target.mesh)
     wrapped, confidence, rotation, _ = wrap(mapping, mapping.confidence)
-    wrapped, confidence = (wrapped[_originals(source)] - target_origin) / target_size, confidence[_originals(source)]
+    wrapped, confidence = (wrapped[source_rows] - target_origin) / target_size, confidence[source_rows]
     other = Solid(Mesh((target.mesh.vertices - target_origin) / target_size, target.mesh.faces))
     face, barycentric = other.surface.locate(wrapped)
     normals = interpolate(other.normals, other.surface.mesh.faces[face], barycentric)
@@ -74,7 +77,7 @@ def refit(mapping: SurfaceMap, garments: Mesh, rigid: np.ndarray, skin: Rows, pr
     membrane = membrane.with_springs(layers.outer - layers.inner, membrane.mass[layers.vertex] / _LAYER_LENGTH**2)
     positions, jacobians, hold = _draped(cloth, membrane, binding)
     height = own.signed_distance(cloth.vertices)[0]
-    plates = rigid_parts(cloth, membrane.mass, binding.outward, height, positions, rigid[_originals(worn)])
+    plates = rigid_parts(cloth, membrane.mass, binding.outward, height, positions, rigid[worn_rows])
     if (affine := exact_affine(mapping)) is not None and np.linalg.cond(affine[:3, :3]) < _SIMILAR:
         linear = affine[:3, :3] @ np.linalg.inv(scaling) / target_size
         positions, jacobians = cloth.vertices @ linear.T, np.tile(linear, (len(positions), 1, 1))
@@ -95,11 +98,10 @@ def refit(mapping: SurfaceMap, garments: Mesh, rigid: np.ndarray, skin: Rows, pr
 
     progress(0.9, "Weighting the clothes")
     face, barycentric = other.surface.locate(binding.anchor + positions - binding.goal)
-    under = sampling_matrix(_originals(target)[other.surface.mesh.faces[face]], barycentric, len(mapping.face))
+    under = interpolation_matrix(target_rows[other.surface.mesh.faces[face]], barycentric, len(mapping.face))
     weights = _skin_weights(under, skin, membrane, hold, plates)
 
-    vertex = worn.vertex.copy()
-    vertex[vertex < 0] = cKDTree(worn.mesh.vertices).query(garments.vertices[vertex < 0])[1]
+    vertex = shapes[2].to_welded
     jacobians, weights = target_size * jacobians[vertex] @ scaling, weights[vertex].tocoo()
     positions = target_origin + target_size * positions[vertex]
     positions += np.einsum("nij,nj->ni", jacobians, garments.vertices - worn.mesh.vertices[vertex])
@@ -113,12 +115,6 @@ def refit(mapping: SurfaceMap, garments: Mesh, rigid: np.ndarray, skin: Rows, pr
     )
 
 
-def _originals(welded: Welded) -> np.ndarray:
-    """An original vertex for each welded one."""
-    used = np.flatnonzero(welded.vertex >= 0)
-    return used[np.unique(welded.vertex[used], return_index=True)[1]]
-
-
 def _draped(cloth: Mesh, membrane: Membrane, binding: Binding) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Positions whose edges follow smooth Jacobians, so that folds survive; those Jacobians; and the final hold.
 
@@ -126,7 +122,7 @@ def _draped(cloth: Mesh, membrane: Membrane, binding: Binding) -> tuple[np.ndarr
     """
     hold = binding.hold
     for _ in range(_REWEIGHTINGS):
-        solve = membrane.solver(hold, _STIFFNESS_LENGTH)
+        solve = membrane.solver(_STIFFNESS_LENGTH, hold * membrane.mass)
         jacobians = solve(binding.jacobian)
         positions = solve(binding.goal, membrane.edge_vectors(cloth.vertices, jacobians))
         hold = binding.hold / (1 + (lengths(positions - binding.goal) / _OUTLIER) ** 2) ** 2
@@ -146,22 +142,19 @@ def _with_plates(
         )
     if not pinned.any():
         return positions
-    eased = Membrane.of(cloth).solver(np.where(pinned, _PINNED, hold), _STIFFNESS_LENGTH)(change)
-    return positions + np.where(pinned[:, None], change, eased)
+    return positions + Membrane.of(cloth).solver(_STIFFNESS_LENGTH, hold * membrane.mass, pinned)(change)
 
 
 def _skin_weights(
     under: sparse.csr_matrix, skin: Rows, membrane: Membrane, hold: np.ndarray, plates: list[np.ndarray]
 ) -> sparse.csr_matrix:
     """(n, g) the weights of the skin `under` tight cloth, filled in over loose cloth, and even on each rigid part."""
-    shape = under.shape[1], int(skin.column.max(initial=0)) + 1
-    pulled = (under @ sparse.csr_matrix((skin.value, (skin.row, skin.column)), shape=shape)).tocsc()
-    solve, blocks = membrane.solver(hold**2, _WEIGHT_LENGTH), []
-    for start in range(0, shape[1], _BONES_AT_ONCE):
-        block = solve(pulled[:, start : start + _BONES_AT_ONCE].toarray())
-        for rows in plates:
-            block[rows] = np.average(block[rows], axis=0, weights=membrane.mass[rows])
-        blocks.append(sparse.csr_matrix(np.where(block > _LEAST_WEIGHT, block, 0)))
-    weights = sparse.hstack(blocks).tocsr()
-    weights.data /= np.repeat(weights @ np.ones(shape[1]), np.diff(weights.indptr))
+    pulled = under @ as_matrix(skin, under.shape[1], int(skin.column.max(initial=0)) + 1)
+    weights = membrane.solver(_WEIGHT_LENGTH, hold**2 * membrane.mass).for_table(pulled, _LEAST_WEIGHT)
+    group = np.arange(len(hold))
+    for rows in plates:
+        group[rows] = rows[0]
+    shares = membrane.mass / np.bincount(group, membrane.mass)[group]
+    weights = (interpolation_matrix(group[:, None], shares[:, None], len(group)).T @ weights).tocsr()[group]
+    weights.data /= np.repeat(weights @ np.ones(weights.shape[1]), np.diff(weights.indptr))
     return weights

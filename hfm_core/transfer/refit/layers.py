@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ...surface.compiled import igl
-from ...surface.mesh import Mesh, area_vectors, interpolate, unit
-from ..dense import dot, lengths
-from ..poisson import sampling_matrix
+from ...geometry.compiled import igl
+from ...geometry.mesh import Mesh, area_vectors, interpolate
+from ...geometry.operators import interpolation_matrix
+from ...geometry.vectors import dot, lengths, unit
 from .binding import Binding
 
 _REACH = 0.04  # layers that are farther apart do not touch one another
@@ -36,7 +36,7 @@ class Layers(NamedTuple):
         node, rigid = np.arange(count, dtype=np.int64), np.zeros(count)
         for rows in plates:
             node[rows], rigid[rows] = rows[0], 1
-        merge = sampling_matrix(node[:, None], np.ones((count, 1)), count)
+        merge = interpolation_matrix(node[:, None], np.ones((count, 1)), count)
         inner, outer = self.inner @ merge, self.outer @ merge
         kept = np.flatnonzero(~(_in_circle(inner, outer) & (self.inner @ rigid > 0)))
         return np.isin(np.arange(len(self.gap)), kept[~_in_circle(inner[kept], outer[kept])])
@@ -45,7 +45,7 @@ class Layers(NamedTuple):
 def _in_circle(inner: sparse.csr_matrix, outer: sparse.csr_matrix) -> np.ndarray:
     """(k,) whether each pair's two points touch one strongly connected component of the relation "lies under"."""
     count, label = connected_components(inner.T @ outer, connection="strong")
-    merge = sampling_matrix(label[:, None], np.ones((len(label), 1)), count)
+    merge = interpolation_matrix(label[:, None], np.ones((len(label), 1)), count)
     return (inner @ merge).multiply(outer @ merge) @ np.ones(count) > 0
 
 
@@ -72,7 +72,7 @@ def find_layers(garments: Mesh, binding: Binding) -> Layers:
     kept &= (lengths(goal - binding.goal[vertex]) < 2 * _REACH) & (corners != vertex[:, None]).all(axis=1)
     own = np.repeat(vertex[:, None], 3, axis=1)
     inner, outer = (
-        sampling_matrix(np.where(side[:, None], own, corners)[kept], barycentric[kept], count)
+        interpolation_matrix(np.where(side[:, None], own, corners)[kept], barycentric[kept], count)
         for side in (upward, ~upward)
     )
     vertex = vertex[kept]

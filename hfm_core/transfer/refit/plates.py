@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...surface.closest import Surface
-from ...surface.mesh import Mesh, edge_table, sum_rows
-from ...surface.rigid import fitted_similarity
-from ...surface.weld import components
-from ..dense import lengths
+from ...geometry.closest import Surface
+from ...geometry.mesh import Mesh, edge_table
+from ...geometry.operators import components
+from ...geometry.rigid import fitted_similarity
+from ...geometry.vectors import groups, lengths, sum_rows
 
 _TRINKET = 0.07  # diameter of a loose part that is always rigid, about 9 cm
 _LARGEST_PLATE = 0.45  # diameter: a breastplate, but not a cape
@@ -30,7 +30,7 @@ def rigid_parts(
     border[edges[np.bincount(face_edges.ravel()) == 1]] = True
     part = components(len(mass), *edges.T)
     chosen = components(len(mass), *edges[(choice[edges] > 0).all(axis=1)].T)
-    found = [rows for rows in _groups(chosen, choice > 0) if len(rows) > 2]
+    found = [rows for rows in groups(chosen, choice > 0) if len(rows) > 2]
     one_sided = lengths(sum_rows(part, mass[:, None] * outward, part.max() + 1)) > _ONE_SIDED * np.bincount(part, mass)
     corners = garments.vertices[garments.faces]
     low, high = corners.min(axis=1) - _SEWN, corners.max(axis=1) + _SEWN
@@ -49,7 +49,7 @@ def rigid_parts(
             gaps = np.minimum(gaps, Surface(Mesh(garments.vertices, garments.faces[near])).closest(points)[0])
         return bool(np.mean(gaps < _SEWN) > _SEWN_SHARE)
 
-    for rows in _groups(part, np.bincount(part, choice != 0)[part] == 0):
+    for rows in groups(part, np.bincount(part, choice != 0)[part] == 0):
         points = garments.vertices[rows]
         diameter = 2 * lengths(points - (points.min(axis=0) + points.max(axis=0)) / 2).max()
         if diameter < _TRINKET:
@@ -60,10 +60,3 @@ def rigid_parts(
             if miss < _BENT * diameter * placed.scale and not is_cloth(rows):
                 found.append(rows)
     return found
-
-
-def _groups(label: np.ndarray, among: np.ndarray) -> list[np.ndarray]:
-    """The rows that share each label, `among` some."""
-    rows = np.flatnonzero(among)
-    rows = rows[np.argsort(label[rows], kind="stable")]
-    return np.split(rows, np.flatnonzero(np.diff(label[rows])) + 1) if len(rows) else []

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...surface.mesh import area_vectors, sum_rows, unit
-from ...surface.rigid import nearest_rotations
-from ..dense import lengths
+from ...geometry.mesh import area_vectors
+from ...geometry.rigid import nearest_rotations
+from ...geometry.vectors import lengths, sum_rows, unit
 from .bones import angle_between, subtrees, swing, turned
 from .estimates import Estimates
 from .figure import Figure, Joints

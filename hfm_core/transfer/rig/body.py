@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ...surface.closest import interpolation_matrix
-from ...surface.mesh import Mesh, unit
-from ...surface.mirrors import Mirror
-from ..dense import lengths
+from ...geometry.mesh import Mesh
+from ...geometry.mirrors import Mirror
+from ...geometry.surface_map import SurfaceMap
+from ...geometry.vectors import lengths, transformed, unit
 from ..frames import Placement, exact_affine, placement
-from ..plain import transformed
-from ..records import SurfaceMap
+from ..weights.tables import pulled_rows
 from . import anatomy, digits, symmetry
 from .bones import Skeleton, angle_between, rotation_about, swing, top_down, twist_between
 from .estimates import Estimates, estimate_joints
@@ -86,7 +85,7 @@ def fit_body(mapping: SurfaceMap, weights: sparse.csr_matrix, ends: np.ndarray, 
     whole = placement(mapping)
     vertices = transformed(mapping.target.vertices, np.linalg.inv(whole.matrix))
     mapping = mapping._replace(target=Mesh(vertices, mapping.target.faces))
-    pulled = interpolation_matrix(mapping.source.faces[mapping.face], mapping.barycentric, weights.shape[0]) @ weights
+    pulled = pulled_rows(mapping, weights)
     source, target = Figure(mapping.source, weights), Figure(mapping.target, pulled)
     weighted = weights.max(axis=0).toarray().ravel() >= _LEAST_WEIGHT
     if not weighted.any():  # a rig without a skin still has a shape

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...surface.mesh import sum_rows, unit
+from ...geometry.vectors import sum_rows, unit
 from ..records import Rows
 
 

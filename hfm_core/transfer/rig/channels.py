@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...surface.mesh import unit
+from ...geometry.vectors import unit
 from .bones import FittedRig, rotations_of, top_down, turned
 
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ...surface.mesh import unit
-from ..dense import lengths
+from ...geometry.vectors import lengths, unit
 from . import symmetry
 from .body import Body
 from .bones import subtrees, turned

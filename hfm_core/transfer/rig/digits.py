@@ -4,8 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
-from ...surface.weld import components
-from ..dense import lengths
+from ...geometry.operators import components
+from ...geometry.vectors import lengths
 from .figure import Figure, Joints
 
 _STATIONS = np.array(

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...surface.closest import interpolation_matrix
-from ...surface.mesh import Mesh, face_areas, surface_samples
-from ...surface.rigid import fitted_similarity, nearest_rotations
-from ..dense import dot, lengths, size_ratio
-from ..records import SurfaceMap
+from ...geometry.mesh import Mesh, face_areas, surface_samples
+from ...geometry.operators import interpolation_matrix
+from ...geometry.rigid import fitted_similarity, nearest_rotations
+from ...geometry.surface_map import SurfaceMap
+from ...geometry.vectors import dot, lengths
 
 _SAMPLES = 40_000  # about two to a square centimetre of a person, which gives a finger joint a ring of them
 _FEWEST = 12  # samples that a joint's own bones must move for it to follow those alone
@@ -38,13 +38,13 @@ def estimate_joints(
     The target must be turned and scaled like the source. Samples pull by 1 / distance^4.
     """
     target, count = mapping.target, len(joints)
-    laid = Mesh(mapping.pull(mapping.source.vertices), target.faces)
+    laid = Mesh(mapping.images, target.faces)
     if not face_areas(laid).sum() > 0:
         return Estimates(joints, np.ones(count), np.zeros(count), np.ones(count))
     face, barycentric = surface_samples(target, _SAMPLES)
     blend = interpolation_matrix(target.faces[face], barycentric, len(target.vertices))
     images, points, confidence = blend @ laid.vertices, blend @ target.vertices, blend @ mapping.confidence
-    stretch = face_areas(laid)[face] * size_ratio(mapping) ** 2 / face_areas(target)[face]
+    stretch = face_areas(laid)[face] * mapping.size_ratio() ** 2 / face_areas(target)[face]
     # The geometric mean of the two areas favours neither mesh.
     trust = (confidence + _SURE) * np.sqrt(stretch.clip(1e-6, _MOST_STRETCH)) / np.maximum(stretch / _MOST_STRETCH, 1)
     skin, softening = (blend @ weights).tocsc(), 1e-6 * face_areas(target).sum()

@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...surface.closest import Surface
-from ...surface.compiled import igl
-from ...surface.mesh import Mesh, unit
-from ...surface.weld import weld
-from ..charts import row_labels
-from ..dense import lengths
+from ...geometry.closest import Surface
+from ...geometry.compiled import igl
+from ...geometry.mesh import Mesh
+from ...geometry.vectors import lengths, row_labels, unit
+from ...shape.shape import shape_of
 from .bones import Skeleton, top_down
 from .skeleton import segment_distance, skin_samples
 
@@ -30,7 +29,8 @@ class Figure:
     """One side of a transfer."""
 
     def __init__(self, mesh: Mesh, weights: sparse.csr_matrix) -> None:
-        self.surface = Surface(weld(mesh).mesh)
+        self.shape = shape_of(mesh)
+        self.surface = Surface(self.shape.welded.mesh)
         self.skin = skin_samples(mesh, weights)
         self.size = self.skin.size()
         self.floor = float(self.surface.mesh.vertices[:, 2].min())

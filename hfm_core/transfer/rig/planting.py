@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...surface.mesh import Mesh, unit
-from ..plain import transformed
+from ...geometry.mesh import Mesh
+from ...geometry.vectors import transformed, unit
 from ..records import Rows
 from .bones import FittedRig, moved_by, rotation_about, subtrees, turned
 

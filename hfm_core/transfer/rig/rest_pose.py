@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..dense import lengths
+from ...geometry.vectors import lengths
 from .anatomy import LONG_BONE
 from .body import Body
 from .bones import angle_between, subtrees, swing, top_down

@@ -10,11 +10,12 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from ...surface.closest import interpolation_matrix
-from ...surface.mesh import Mesh, area_vectors, surface_samples, unit
-from ...surface.mirrors import Mirror
-from ...surface.weld import weld
-from ..dense import dot, lengths
+from ...geometry.mesh import Mesh, area_vectors, surface_samples
+from ...geometry.mirrors import Mirror
+from ...geometry.operators import interpolation_matrix
+from ...geometry.planes import Plane
+from ...geometry.vectors import dot, lengths, unit
+from ...shape.shape import shape_of
 from .bones import Skeleton, subtrees, top_down
 
 _SAMPLES = 20_000  # about one to a square centimetre of a person
@@ -50,7 +51,7 @@ class SkinSamples(NamedTuple):
 
 
 def skin_samples(mesh: Mesh, weights: sparse.csr_matrix) -> SkinSamples:
-    welded = weld(mesh)
+    welded = shape_of(mesh).welded
     row, barycentric = surface_samples(welded.mesh, _SAMPLES)
     blend = interpolation_matrix(mesh.faces[welded.face[row]], barycentric, len(mesh.vertices))
     return SkinSamples(blend @ mesh.vertices, unit(area_vectors(welded.mesh))[row], (blend @ weights).tocsc())
@@ -67,8 +68,8 @@ def read_skeleton(skin: SkinSamples, weighted: np.ndarray, ends: np.ndarray, par
     spans = np.stack([ends[:, 0], ends.reshape(-1, 3)[tip]], axis=1)
     limb = np.full(len(parents), -1)
     central, tolerance = parent < 0, MIDLINE * skin.size()
-    if plane := sagittal_plane(ends[member, 0], tolerance):
-        central |= np.abs(ends[:, 0] @ plane.normal - plane.offset) <= tolerance
+    if mirror := sagittal_plane(ends[member, 0], tolerance):
+        central |= np.abs(ends[:, 0] @ mirror.plane.normal - mirror.plane.offset) <= tolerance
     for bone in top_down(parent):
         if parent[bone] >= 0 and limb[parent[bone]] >= 0:
             limb[bone] = limb[parent[bone]]
@@ -129,11 +130,11 @@ def sagittal_plane(heads: np.ndarray, tolerance: float) -> Mirror | None:
     for normal in (*np.eye(3)[:2], *np.linalg.eigh(np.cov(heads.T))[1].T):
         side = heads @ normal
         for offset in (np.median(side), (side.min() + side.max()) / 2):
-            plane = Mirror(normal, float(offset), np.empty(0))
+            plane = Plane(normal, float(offset))
             distance, partner = cKDTree(heads).query(plane.reflect(heads))
             twinned = distance < 2 * tolerance
             if twinned.mean() > 0.5 and (paired := (twinned & (np.abs(side - offset) > tolerance)).sum()):
-                planes.append((paired, plane._replace(partner=np.where(twinned, partner, -1))))
+                planes.append((paired, Mirror(plane, np.where(twinned, partner, -1))))
     return max(planes, key=lambda each: each[0])[1] if planes else None
 
 

@@ -3,8 +3,8 @@
 import bpy
 import numpy as np
 
-from hfm_core.surface.mesh import Mesh
-from hfm_core.transfer.records import SurfaceMap
+from hfm_core.geometry.mesh import Mesh
+from hfm_core.geometry.surface_map import SurfaceMap
 from hfm_core.transfer.rig.bones import FittedRig, Skeleton
 from hfm_core.transfer.rig.planting import skin_hull
 from hfm_core.transfer.rig.retarget import Retargeting

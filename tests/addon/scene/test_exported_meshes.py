@@ -4,8 +4,9 @@ import bpy
 import numpy as np
 import pytest
 
-from hfm_core.io.mesh_files import read_mesh, usual_up
-from hfm_core.surface.axes import up_rotation
+from hfm_core.geometry.axes import up_rotation
+from hfm_core.io.mesh_files import usual_up
+from hfm_core.reading import read_mesh
 
 
 def world_points(thing):

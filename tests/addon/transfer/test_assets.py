@@ -6,11 +6,11 @@ import pytest
 from addon.builders import bare_copy, key_offsets, link_identity, local, mesh_object, shape_key, values
 from mathutils.bvhtree import BVHTree
 
-from hfm_core.surface.mesh import Mesh
-from hfm_core.surface.weld import components
+from hfm_core.geometry.mesh import Mesh
+from hfm_core.geometry.operators import components
 from hybridfm_addon import transfer
 from hybridfm_addon.scene.character import read_character
-from hybridfm_addon.transfer.weights import character_weights, group_names
+from hybridfm_addon.scene.skin import character_weights, group_names
 
 
 def weight_table(objects, names):

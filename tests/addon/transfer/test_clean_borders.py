@@ -19,7 +19,7 @@ from addon.builders import (
 )
 
 import hybridfm_addon as hybridfm
-from hfm_core.surface.mesh import Mesh, area_vectors, edge_table
+from hfm_core.geometry.mesh import Mesh, area_vectors, edge_table
 from hybridfm_addon.scene.arrays import read
 from hybridfm_addon.scene.character import read_character
 

@@ -23,7 +23,7 @@ from addon.builders import (
 )
 from mathutils import Euler
 
-from hfm_core.surface.closest import Surface
+from hfm_core.geometry.closest import Surface
 from hybridfm_addon import transfer, wrap
 from hybridfm_addon.scene.character import read_character
 

@@ -31,11 +31,11 @@ from addon.builders import (
 
 import hfm_core
 from hfm_core import InputError
+from hfm_core.transfer.options import KINDS
 from hybridfm_addon import child, match, store_map, stored_map, transfer, wrap
 from hybridfm_addon.scene.arrays import write_attribute
 from hybridfm_addon.scene.character import read_character
 from hybridfm_addon.scene.matching import Matching
-from hybridfm_addon.transfer.options import KINDS
 
 AWKWARD = '"it\'s" 50%s /\\ [頭].ü'
 

@@ -7,8 +7,8 @@ import bpy
 import pytest
 from panel_scenes import ball, select, twins
 
+from hfm_core.transfer.options import KINDS, Options
 from hybridfm_addon import ui
-from hybridfm_addon.transfer.options import KINDS, Options
 from hybridfm_addon.ui import checkpoints, panels, preferences, properties, running, status
 
 LAYOUT = bpy.types.UILayout.bl_rna

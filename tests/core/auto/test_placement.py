@@ -6,18 +6,18 @@ from shapes import box, dancer, error, grid, person, together, torus
 
 import hfm_core
 from hfm_core import InputError
-from hfm_core.auto.alignment import yaw
-from hfm_core.auto.analysis import ShapeAnalysis
+from hfm_core.auto.facing import Start, may_face_alike
 from hfm_core.auto.guesses import Guess, runner_up_warnings
 from hfm_core.auto.placement import are_in_place
-from hfm_core.auto.starts import Start, may_face_alike
 from hfm_core.correspondence import DOUBTFUL
+from hfm_core.geometry.closest import Surface
+from hfm_core.geometry.mesh import Mesh, submesh, vertex_normals
+from hfm_core.geometry.rigid import yaw
+from hfm_core.geometry.weld import weld
 from hfm_core.network.devices import Device
 from hfm_core.network.predictor import built_in_weights
-from hfm_core.surface.closest import Surface
-from hfm_core.surface.hierarchy import build_hierarchy
-from hfm_core.surface.mesh import Mesh, submesh, vertex_normals
-from hfm_core.surface.weld import weld
+from hfm_core.shape.analysis import ShapeAnalysis
+from hfm_core.shape.hierarchy import build_hierarchy
 from hfm_core.training.generated.rig import Y, posed, stretched, turn, world_turns
 
 

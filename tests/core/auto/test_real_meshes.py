@@ -7,8 +7,8 @@ import pytest
 from shapes import error
 
 import hfm_core
-from hfm_core.io.mesh_files import read_mesh
-from hfm_core.surface.mesh import Mesh
+from hfm_core.geometry.mesh import Mesh
+from hfm_core.reading import read_mesh
 
 
 @pytest.fixture(scope="module")

@@ -11,14 +11,15 @@ import hfm_core
 from hfm_core import InputError
 from hfm_core.basis import eigen, hybrid
 from hfm_core.basis.elastic import ElasticBasis, elastic_basis, rigid_motions, shell_hessian
-from hfm_core.basis.factor import factorised
 from hfm_core.basis.laplace import laplace_basis, stiffness_matrix
-from hfm_core.io.mesh_files import read_mesh
-from hfm_core.surface.closest import Surface, interpolation_matrix
-from hfm_core.surface.mesh import Mesh, normalised, vertex_areas, vertex_normals
-from hfm_core.surface.proxy import make_proxy
-from hfm_core.surface.remesh import decimated
-from hfm_core.surface.weld import weld
+from hfm_core.geometry.closest import Surface
+from hfm_core.geometry.factor import factorised
+from hfm_core.geometry.mesh import Mesh, normalised, vertex_areas, vertex_normals
+from hfm_core.geometry.operators import interpolation_matrix
+from hfm_core.geometry.remesh import decimated
+from hfm_core.geometry.weld import weld
+from hfm_core.reading import read_mesh
+from hfm_core.shape.proxy import make_proxy
 
 
 def shell_energy(mesh, moved, bending):

@@ -13,7 +13,7 @@ from hfm_core import load_map, matching
 from hfm_core.cli import main
 from hfm_core.cli.progress import progress_bar
 from hfm_core.correspondence import Correspondence
-from hfm_core.surface.axes import up_rotation
+from hfm_core.geometry.axes import up_rotation
 
 TALL = POINTS * [1, 1, 5]  # along Z
 
@@ -96,7 +96,7 @@ def test_a_refusal_is_one_line_before_any_work(calls, capsys, line, cause):
 
 
 def test_missing_extras_are_named(monkeypatch, capsys):
-    monkeypatch.setattr("hfm_core.io.blender.find_spec", lambda name: None)
+    monkeypatch.setattr("hfm_core.blender.find_spec", lambda name: None)
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert hfm("transfer y.obj z.obj -o out.glb") == hfm("batch y.obj z.obj -o out --scheduler unused") == 1
     first, second = capsys.readouterr().err.splitlines()
@@ -138,7 +138,7 @@ def test_the_real_commands_agree_and_find_a_known_map(request):
 
 @pytest.mark.parametrize("command", ["transfer", "refit"])
 def test_help_needs_no_bpy(command, monkeypatch, capsys):
-    monkeypatch.setattr("hfm_core.io.blender.find_spec", lambda name: None)
+    monkeypatch.setattr("hfm_core.blender.find_spec", lambda name: None)
     with pytest.raises(SystemExit) as end:
         main([command, "--help"])
     assert end.value.code == 0 and "--map" in capsys.readouterr().out

@@ -14,8 +14,8 @@ from hfm_core.cli import main
 from hfm_core.evaluation import scoring
 from hfm_core.evaluation.benchmark import read_benchmark
 from hfm_core.evaluation.error import geodesic_errors, pck
-from hfm_core.fmap.sampling import edge_graph
-from hfm_core.surface.mesh import Mesh
+from hfm_core.geometry.mesh import Mesh
+from hfm_core.geometry.operators import edge_graph
 
 
 def test_errors_are_edge_paths_over_the_root_of_the_area():

@@ -11,12 +11,12 @@ from scipy.spatial.distance import cdist
 from hfm_core import InputError
 from hfm_core.basis.hybrid import Block, mesh_basis
 from hfm_core.fmap.convert import from_pairs, from_points, to_points
-from hfm_core.fmap.neighbours import nearest
 from hfm_core.fmap.sampling import sample
 from hfm_core.fmap.solve import COMMUTATIVITY, RESOLVENT, solve_block, solve_map
 from hfm_core.fmap.zoomout import growth, zoomout
+from hfm_core.geometry.mesh import Mesh, normalised
+from hfm_core.geometry.neighbours import nearest
 from hfm_core.network.devices import Device
-from hfm_core.surface.mesh import Mesh, normalised
 
 TARGET, TRUTH = shuffled(star(bend=0.15))
 

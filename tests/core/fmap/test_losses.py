@@ -10,13 +10,13 @@ from hfm_core.basis.hybrid import mesh_basis
 from hfm_core.basis.laplace import laplace_basis, stiffness_matrix
 from hfm_core.fmap.convert import from_points
 from hfm_core.fmap.solve import COMMUTATIVITY, RESOLVENT, solve_map
+from hfm_core.geometry import neighbours
 from hfm_core.network.devices import Device
 from hfm_core.network.diffusion_net import forward
 from hfm_core.network.signals import network_input
 
 torch = pytest.importorskip("torch")
 
-from hfm_core.fmap import neighbours  # noqa: E402
 from hfm_core.fmap.losses import block_weights, supervised_loss, unsupervised_losses  # noqa: E402
 from hfm_core.fmap.soft import soft_pull  # noqa: E402
 from hfm_core.network.adaptation import membrane, narrowed  # noqa: E402

@@ -9,10 +9,11 @@ from mesh_writers import POINTS, POLYGONS, TRIANGLES, damaged
 
 from hfm_core import InputError, load_map
 from hfm_core.correspondence import Correspondence
-from hfm_core.io.exchange import import_map, read_index_list, write_index_list
+from hfm_core.geometry.mesh import Mesh
+from hfm_core.io.exchange import import_map
+from hfm_core.io.index_lists import read_index_list, write_index_list
 from hfm_core.io.storage import read_arrays, write_arrays
 from hfm_core.network.weights import load_weights
-from hfm_core.surface.mesh import Mesh
 
 SAMPLES = Path(__file__).parents[1] / "samples"  # written once by each format's first release, and never again
 HOUSE = Mesh(POINTS, TRIANGLES)

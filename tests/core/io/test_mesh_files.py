@@ -5,8 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from mesh_writers import POINTS, POLYGONS, SAMPLES, TRIANGLES, Scene
 
-from hfm_core.io.mesh_files import parsing, read_mesh
-from hfm_core.surface.mesh import area_vectors, face_areas
+from hfm_core.geometry.mesh import area_vectors, face_areas
+from hfm_core.io.mesh_files import parsing
+from hfm_core.reading import read_mesh
 
 
 @pytest.fixture(scope="module")

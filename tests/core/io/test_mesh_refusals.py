@@ -11,7 +11,8 @@ import pytest
 from mesh_writers import SAMPLES, Scene, damaged
 
 from hfm_core import InputError
-from hfm_core.io.mesh_files import parsing, read_mesh
+from hfm_core.io.mesh_files import parsing
+from hfm_core.reading import read_mesh
 
 pytestmark = pytest.mark.filterwarnings("error")
 TRIANGLE = b"v 0 0 0\nv 1 0 0\nv 0 1 0\n"
@@ -127,7 +128,7 @@ def test_any_value_anywhere_in_a_gltf_gives_a_mesh_or_a_refusal(tmp_path):
 CAPPED = """
 import pathlib, resource, sys
 from hfm_core import InputError, load_map
-from hfm_core.io.mesh_files import read_mesh
+from hfm_core import read_mesh
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 2**27, used + 2**27))
 resource.setrlimit(resource.RLIMIT_CPU, (10, 10))

@@ -11,11 +11,13 @@ from hfm_core import InputError
 from hfm_core.io import cache
 from hfm_core.network import devices
 from hfm_core.network.devices import Device, choose_device, describe, run_on, to_numpy
-from hfm_core.network.features import features, pair_features, prepare_pair
+from hfm_core.network.features import features
+from hfm_core.network.pair import pair_features, prepare_pair
 from hfm_core.network.predictor import built_in_weights
 from hfm_core.paper import geomfmaps, smooth_shells, ulrssm, zoomout
 from hfm_core.paper.smooth_shells import starts
-from hfm_core.settings import Settings, silent
+from hfm_core.progress import silent
+from hfm_core.settings import Settings
 
 SOURCE, TARGET = star(300), shuffled(star(300, 0.2))[0]
 

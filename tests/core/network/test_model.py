@@ -7,11 +7,11 @@ import pytest
 from shapes import torus
 
 from hfm_core.basis.laplace import laplace_basis
+from hfm_core.geometry.mesh import normalised
 from hfm_core.network import outputs
 from hfm_core.network.diffusion_net import Architecture, forward, initial_parameters
 from hfm_core.network.inputs import operators, shape_signature
 from hfm_core.network.weights import load_weights
-from hfm_core.surface.mesh import normalised
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 

@@ -11,15 +11,15 @@ from hfm_core.basis.hybrid import mesh_basis
 from hfm_core.evaluation.benchmark import read_benchmark
 from hfm_core.evaluation.error import map_errors
 from hfm_core.fmap.landmarks import landmark_descriptors
-from hfm_core.io.mesh_files import read_mesh
+from hfm_core.geometry.axes import up_rotation
+from hfm_core.geometry.mesh import Mesh, normalised, vertex_areas
 from hfm_core.network.loading import load_any
 from hfm_core.network.weights import save_weights
 from hfm_core.paper import geomfmaps, smooth_shells, ulrssm, zoomout
 from hfm_core.paper.smooth_shells import starts
 from hfm_core.paper.smooth_shells.descriptors import shot
+from hfm_core.reading import read_mesh
 from hfm_core.settings import Settings
-from hfm_core.surface.axes import up_rotation
-from hfm_core.surface.mesh import Mesh, normalised, vertex_areas
 
 SOURCE, (TARGET, TRUTH) = star(), shuffled(star(bend=0.08))
 SPLITS = [(24, 12), (30, 0), (0, 30)]

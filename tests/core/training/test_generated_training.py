@@ -10,8 +10,8 @@ from shapes import dancer, person
 
 import hfm_core
 from hfm_core.cli import main
+from hfm_core.geometry.rigid import nearest_rotations
 from hfm_core.network.weights import BUILT_IN, load_weights
-from hfm_core.surface.rigid import nearest_rotations
 from hfm_core.training.generated.human_poses import pose_person
 from hfm_core.training.generated.rig import X, posed, stretched, turn, world_turns
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from shapes import person
 
-from hfm_core.surface.mesh import area_vectors, vertex_areas
+from hfm_core.geometry.mesh import area_vectors, vertex_areas
 from hfm_core.training.generated.body_plan import plan_places
 from hfm_core.training.generated.lofts import Draw, Part, assembled, lofted, walk
 from hfm_core.training.generated.rig import Y

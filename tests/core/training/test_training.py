@@ -9,15 +9,15 @@ from paper_shapes import miss, shuffled, small_network, star, write_benchmark
 from hfm_core import InputError
 from hfm_core.basis import stored
 from hfm_core.cli import main
-from hfm_core.fmap.neighbours import nearest
+from hfm_core.geometry.mesh import normalised
+from hfm_core.geometry.neighbours import nearest
 from hfm_core.io import cache
-from hfm_core.io.mesh_files import read_mesh
 from hfm_core.network.features import features, prepare, unit_rows
 from hfm_core.network.loading import Recipe, load_any, recipe_of
 from hfm_core.network.weights import load_weights, save_weights
 from hfm_core.paper import ulrssm
+from hfm_core.reading import read_mesh
 from hfm_core.settings import Settings
-from hfm_core.surface.mesh import normalised
 
 pytest.importorskip("torch")
 

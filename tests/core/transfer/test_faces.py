@@ -8,15 +8,16 @@ import pytest
 from heads import RADII, Head, head
 from paper_shapes import ball
 
-from hfm_core.registration.faces import openings
-from hfm_core.registration.faces.fit import VertexMap, with_face_fitted
-from hfm_core.registration.faces.patches import patches_of
-from hfm_core.surface.closest import Surface
-from hfm_core.surface.input_mesh import InputMesh
-from hfm_core.surface.mesh import Mesh, unit
-from hfm_core.surface.weld import weld
+from hfm_core.face import openings
+from hfm_core.face.patches import patches_of
+from hfm_core.geometry.closest import Surface
+from hfm_core.geometry.mesh import Mesh
+from hfm_core.geometry.surface_map import SurfaceMap
+from hfm_core.geometry.vectors import unit
+from hfm_core.geometry.weld import weld
+from hfm_core.refine.face import with_face_fitted
+from hfm_core.shape.shape import Shape
 from hfm_core.transfer.keys.move import Key, move_keys
-from hfm_core.transfer.records import SurfaceMap
 
 ALL = ("eyeball", "teeth", "tongue", "lashes", "brows", "hair", "glasses")
 TARGETS = {
@@ -32,7 +33,7 @@ def rough_map(source, target):
     face, barycentric = Surface(Mesh(source.mesh.vertices, source.mesh.faces[skin])).locate(
         target.mesh.vertices + np.array([0, 0, 0.006])
     )
-    return VertexMap(skin[face], barycentric, np.full(len(face), 0.8))
+    return SurfaceMap(source.mesh, target.mesh, skin[face], barycentric, np.full(len(face), 0.8))
 
 
 def moved(source, target, found):
@@ -46,7 +47,7 @@ def moved(source, target, found):
 @cache
 def transferred(name, source_parts=("eyeball", "teeth")):
     source, target = head(parts=source_parts), head(**TARGETS[name])
-    meshes, none = (InputMesh(source.mesh), InputMesh(target.mesh)), np.zeros((0, 2), np.int64)
+    meshes, none = (Shape(source.mesh), Shape(target.mesh)), np.zeros((0, 2), np.int64)
     found = with_face_fitted(*meshes, rough_map(source, target), none)
     return target, found, *moved(source, target, found)
 

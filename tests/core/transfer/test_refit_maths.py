@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 from shapes import box, dancer, grid, person, together
 
-from hfm_core.surface.closest import Surface
-from hfm_core.surface.mesh import Mesh, edge_table, submesh, vertex_normals
-from hfm_core.transfer.records import Rows, SurfaceMap
+from hfm_core.geometry.closest import Surface
+from hfm_core.geometry.mesh import Mesh, edge_table, submesh, vertex_normals
+from hfm_core.geometry.surface_map import SurfaceMap
+from hfm_core.transfer.records import Rows
 from hfm_core.transfer.refit.fit import refit
 
 NO_RIG = Rows(np.zeros(0, int), np.zeros(0, int), np.zeros(0))

@@ -8,15 +8,17 @@ from hypothesis import strategies as st
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
-from hfm_core.surface.closest import Surface
-from hfm_core.surface.mesh import Mesh, area_vectors, unit
-from hfm_core.transfer.combine import combined
-from hfm_core.transfer.dense import DenseMap, positions
+from hfm_core.geometry.closest import Surface
+from hfm_core.geometry.mesh import Mesh, area_vectors, points_on
+from hfm_core.geometry.surface_map import SurfaceMap
+from hfm_core.geometry.vectors import unit
 from hfm_core.transfer.frames import offset_frames
-from hfm_core.transfer.joints import place_bones
-from hfm_core.transfer.raster import Raster, layout_tiles
-from hfm_core.transfer.records import Layer, Rows, SurfaceMap
-from hfm_core.transfer.sampling import sample
+from hfm_core.transfer.interpolation import DenseMap
+from hfm_core.transfer.records import Layer, Rows
+from hfm_core.transfer.rig.fit import place_bones
+from hfm_core.transfer.texture.raster import Raster, layout_tiles
+from hfm_core.transfer.texture.sampling import sample
+from hfm_core.transfer.weights.combine import combined
 from hfm_core.worker import wire
 
 seeds = st.integers(0, 10_000)
@@ -45,8 +47,8 @@ def test_points_of_a_coarse_face_land_on_the_outer_of_two_layers():
     source = Mesh(np.vstack([outer.vertices, 0.93 * outer.vertices]), np.vstack([outer.faces, outer.faces + 1500]))
     rng = np.random.default_rng(0)
     triangle, barycentric = rng.integers(len(target.faces), size=2000), rng.dirichlet([1, 1, 1], 2000)
-    landed = positions(source, *DenseMap(nearest_map(source, target)).at(triangle, barycentric))
-    assert landed == pytest.approx(unit(positions(target, triangle, barycentric)), abs=0.02)
+    landed = points_on(source, *DenseMap(nearest_map(source, target)).at(triangle, barycentric))
+    assert landed == pytest.approx(unit(points_on(target, triangle, barycentric)), abs=0.02)
 
 
 @given(seeds, st.floats(-3, 3), st.booleans())

@@ -10,9 +10,9 @@ from shapes import box, dancer, error, person, together
 import hfm_core
 from hfm_core import InputError
 from hfm_core.correspondence import UNFAMILIAR
+from hfm_core.geometry.mesh import Mesh
 from hfm_core.io.download import Checksum
 from hfm_core.network.devices import Device
-from hfm_core.surface.mesh import Mesh
 from hfm_core.training.generated.rig import stretched
 from hfm_core.vision import appearance, model_files
 from hfm_core.vision.dinov2 import load_image_model

@@ -1,0 +1,109 @@
+"""Hair, hats, weapons, capes, wings and tails that the other shape lacks. The body is matched without them, and each
+then takes the place where it is attached.
+
+Lengths are in units of the root of the area.
+"""
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import cKDTree
+
+from ..geometry.mesh import edge_table, vertex_areas
+from ..geometry.operators import components, edge_graph
+from ..geometry.surface_map import SurfaceMap
+from ..geometry.vectors import groups, lengths
+from ..shape.analysis import ShapeAnalysis
+from ..shape.hierarchy import MeshHierarchy
+from .families import are_kin
+
+_ON_PROXY = 0.012  # a length: a vertex that lies deeper was not seen by the network, as a skull under hair is not
+_OUTLYING, _SURE = 0.5, 0.75  # the chance of being an outlier that a vertex needs, and a patch of them on average
+_LEAST_AREA = 0.004  # share of the area: a smaller patch misleads nothing
+_WORTH_IT = 0.03  # share of the area that all must have together, since the body is then read a second time
+_MOST_AREA = 0.85  # past this share, it is not the accessories that the network has found
+_PART_SHARE = 0.25  # of a loose part: with this much of it outlying, the rest goes too if it lies over other parts
+_BACKED, _BACKED_SHARE = (
+    0.04,
+    0.6,
+)  # a length to those, as from a hat to the scalp; and the share that must be within it
+_SAME_PLACE = 0.08  # a length on the template: outliers this near to each other there may be counterparts
+_SHARED = 0.35  # of an accessory's area: the other shape has its like if it has this much at the same place
+_ATTACHED = 0.035, 0.1  # lengths on the template: the range of the radius of the skin that an accessory rides on
+
+
+def without_accessories(shape: ShapeAnalysis, other: ShapeAnalysis, held: np.ndarray) -> ShapeAnalysis:
+    """The shape without those that the other lacks. One that has a `held` vertex of the caller's on it stays."""
+    if not are_kin(shape, other):
+        return shape
+    hierarchy, mass = shape.hierarchy, vertex_areas(shape.hierarchy.fine)
+    patch = _patches(hierarchy, shape.prediction.outlier_probability)
+    aside = np.isin(
+        patch, [number for number in np.unique(patch[patch >= 0]) if not _is_shared(shape, other, patch == number)]
+    )
+    aside &= ~np.isin(patch, patch[shape.shape.to_decimated[shape.shape.to_welded[held]]])
+    if not _WORTH_IT < np.average(aside, weights=mass) < _MOST_AREA:
+        return shape
+    keep = shape.shape.on_faces(aside) < 0.5
+    keep |= np.isin(shape.shape.welded.mesh.faces, shape.shape.to_welded[held]).any(axis=1)
+    body = shape.for_shape(shape.shape.cropped(keep), family=shape.prediction.family)
+    return body if body.prediction.family == shape.prediction.family else shape
+
+
+def with_accessories_attached(whole: ShapeAnalysis, body: ShapeAnalysis, mapping: SurfaceMap) -> SurfaceMap:
+    """The map between the caller's meshes, in which the target's accessories take the images of the skin that they ride
+    on. That is the nearest on the part where the network puts them: a staff's is on the hand, though it grazes a foot.
+    """
+    if body.shape is whole.shape or whole.template is None:
+        return mapping
+    shape, count = whole.shape, len(whole.hierarchy.unsplit.vertices)
+    aside = (shape.welded.vertex >= 0) & (body.shape.welded.vertex < 0)
+    owner = shape.to_decimated[shape.to_welded]
+    places, on_body = (
+        each.hierarchy.on_fine(each.anchor_chances @ whole.template.places[:, :3]) for each in (whole, body)
+    )
+    skin = body.shape.originals[np.unique(body.shape.to_decimated, return_index=True)[1]]
+    on_body, is_aside = on_body[: len(skin)], np.bincount(owner[aside], minlength=count) > 0
+    edges = edge_table(whole.hierarchy.unsplit.faces)[0]
+    patch, rows = components(count, *edges[is_aside[edges].all(axis=1)].T), np.arange(len(aside))
+    for vertices in groups(patch[owner], aside):
+        own = places[owner[vertices]]
+        middle = own[lengths(own - np.median(own, axis=0)).argmin()]
+        apart = lengths(on_body - middle)
+        near = skin[apart <= apart.min() + np.clip(np.median(lengths(own - middle)), *_ATTACHED)]
+        rows[vertices] = near[cKDTree(shape.mesh.vertices[near]).query(shape.mesh.vertices[vertices])[1]]
+    return mapping.for_rows(mapping.target, rows)._replace(confidence=mapping.confidence)
+
+
+def _patches(hierarchy: MeshHierarchy, outlier_probability: np.ndarray) -> np.ndarray:
+    """(n_fine,) a number for each accessory, and -1 on the body."""
+    fine, part, mass = hierarchy.fine, hierarchy.component, vertex_areas(hierarchy.fine) + 1e-30
+    if np.average(outlier_probability > _OUTLYING, weights=vertex_areas(hierarchy.proxy)) < _LEAST_AREA:
+        return np.full(len(part), -1)
+    # What is hidden goes with the nearest of its own surface that is seen.
+    seen = np.flatnonzero(lengths(hierarchy.offsets) < _ON_PROXY)
+    nearest_seen = dijkstra(edge_graph(fine), False, seen, True, min_only=True)[2]
+    chance = np.where(nearest_seen >= 0, hierarchy.on_fine(outlier_probability[:, None])[nearest_seen.clip(0), 0], 0)
+    outlying = chance > _OUTLYING
+    for number in np.flatnonzero(np.bincount(part, mass * outlying) > _PART_SHARE * np.bincount(part, mass)):
+        rest, others = (part == number) & ~outlying, (part != number) & ~outlying
+        gaps = cKDTree(fine.vertices[others]).query(fine.vertices[rest], distance_upper_bound=_BACKED)[0]
+        if mass[rest] @ (gaps < _BACKED) >= _BACKED_SHARE * mass[rest].sum():
+            outlying[rest], chance[part == number] = True, 1
+    edges = edge_table(fine.faces)[0]
+    patch = components(len(part), *edges[outlying[edges].all(axis=1)].T)
+    area, is_loose = (
+        np.bincount(patch, mass),
+        np.bincount(patch) == np.bincount(patch, np.bincount(part)[part]) / np.bincount(patch),
+    )
+    found = (np.bincount(patch, mass * chance) > _SURE * area) & (is_loose | (area > _LEAST_AREA * mass.sum()))
+    return np.where(outlying & found[patch], patch, -1)
+
+
+def _is_shared(shape: ShapeAnalysis, other: ShapeAnalysis, vertices: np.ndarray) -> bool:
+    """Whether the other shape has about as much that is outlying, at the same place of the template."""
+    assert shape.template is not None
+    places, mass = shape.template.places[:, :3], vertex_areas(shape.hierarchy.fine)[vertices]
+    own = shape.anchor_chances[shape.hierarchy.on_proxy(np.flatnonzero(vertices))] @ places
+    near = lengths(other.anchor_chances @ places - np.average(own, axis=0, weights=mass + 1e-30)) < _SAME_PLACE
+    theirs = vertex_areas(other.hierarchy.proxy) @ (near & (other.prediction.outlier_probability > _OUTLYING))
+    return bool(theirs > _SHARED * max(mass.sum(), _WORTH_IT))

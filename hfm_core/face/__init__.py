@@ -1,0 +1,1 @@
+"""Finding a face, for matching and for shape keys."""

@@ -1,1 +1,0 @@
-"""Laying one surface on another: non-rigid ICP, and lifting its result to the real meshes."""

@@ -1,1 +1,0 @@
-"""Eyes and mouths: finding them in a skin, and registering two faces with those held on each other."""

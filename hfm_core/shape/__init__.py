@@ -1,0 +1,1 @@
+"""One mesh at its levels, with what is known of it."""

@@ -1,1 +1,0 @@
-"""Meshes: checks, welding, proxies, closest points and symmetry planes."""

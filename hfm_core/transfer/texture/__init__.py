@@ -1,0 +1,1 @@
+"""Baking images through a map."""

@@ -1,0 +1,1 @@
+"""UV maps and other data on corners, which may jump at seams."""

@@ -1,0 +1,1 @@
+"""Skin weights and other vertex groups."""

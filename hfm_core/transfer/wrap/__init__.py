@@ -1,0 +1,1 @@
+"""The source's topology in the target's shape."""
