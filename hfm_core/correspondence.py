@@ -1,7 +1,7 @@
 """The result of a match, and its file. NumPy only, so that Blender's own process can import it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from .io.storage import FilePath, read_arrays, write_arrays
 
 DOUBTFUL = 0.3  # the confidence under which a vertex is likely wrong, or has no counterpart
 UNFAMILIAR = "The built-in model does not know this kind of shape. An image model can give a second opinion."
+PLACEMENTS = ("auto", "in-place", "same-facing", "any")
 _KIND, _VERSION = "map", 2
 _SIDES = ("source", "target")
 _LARGEST = float(np.finfo(np.float32).max)
@@ -37,6 +38,7 @@ class Correspondence:
     _corners: np.ndarray  # (n, 3) the source vertices of `face`
     _source_count: int  # vertices of the source
     _meshes: tuple[NamedMesh, NamedMesh] | None = None  # the source and the target; version 1 files have neither
+    _marked: Mapping[str, np.ndarray] = field(default_factory=dict)  # as in `SurfaceMap`; files do not hold it
 
     @property
     def vertex(self) -> np.ndarray:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .auto import matcher as auto
 from .auto.in_place import in_place_map
 from .basis.hybrid import checked_split
-from .correspondence import Correspondence, NamedMesh
+from .correspondence import PLACEMENTS, Correspondence, NamedMesh
 from .errors import InputError
 from .geometry.axes import up_rotation
 from .geometry.checks import checked_mesh
@@ -25,7 +25,7 @@ from .paper import matcher as paper
 from .parallel import side_by_side, threads_for_steps
 from .progress import Progress, silent, within
 from .refine.constraints import Constraints
-from .settings import PLACEMENTS, Settings
+from .settings import Settings
 from .shape.landmarks import checked_landmarks
 from .shape.shape import Shape, shape_of
 from .vision.model_files import located
@@ -191,5 +191,5 @@ def _monotonic(progress: Progress) -> Progress:
 def _result(found: SurfaceMap, notes: list[str]) -> Correspondence:
     barycentric = found.barycentric / found.barycentric.sum(axis=1, keepdims=True)
     (vertices, faces), named = found.source, (NamedMesh(found.source), NamedMesh(found.target))
-    warnings = [*notes, *found.notes]
-    return Correspondence(found.face, barycentric, found.confidence, warnings, faces[found.face], len(vertices), named)
+    arrays, warnings = (found.face, barycentric, found.confidence), [*notes, *found.notes]
+    return Correspondence(*arrays, warnings, faces[found.face], len(vertices), named, found.marked)

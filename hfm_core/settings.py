@@ -9,8 +9,6 @@ from .network.devices import Device
 from .network.weights import Weights
 from .progress import Progress, silent
 
-PLACEMENTS = ("auto", "in-place", "same-facing", "any")
-
 
 @dataclass(frozen=True)
 class Settings:
@@ -25,7 +23,7 @@ class Settings:
     basis: tuple[int, int] | None = None
     adapt: int = 0
     non_isometric: bool | None = None  # None: as the weight file was trained
-    placement: str = "auto"  # one of PLACEMENTS
+    placement: str = "auto"  # one of `correspondence.PLACEMENTS`
     guess: int = 0
     image_model: Path | None = None  # its folder
     device: Device = field(default_factory=Device)

@@ -9,12 +9,13 @@ from hfm_core.correspondence import Correspondence
 from hfm_core.io.storage import FilePath
 from hfm_core.progress import Progress, silent
 
+from .plans import carried_out
 from .scene import stored
 from .scene.character import Objects, read_character
 from .scene.matching import Matching, checked_pair, reusable_map
-from .transfer.refit import run_refit
-from .transfer.run import run_transfer
-from .transfer.wrap import run_wrap
+from .transfer.refit import plan_refit
+from .transfer.run import plan_transfer
+from .transfer.wrap import plan_wrap
 
 
 def match(source: Objects, target: Objects, *, progress: Progress | None = None, **options: Any) -> Correspondence:
@@ -35,7 +36,7 @@ def transfer(
     A list of objects is one character, and a list of lists is several targets. The options are those of
     `transfer.options.Options` and of `match`. Returns sentences for the user.
     """
-    return run_transfer(source, target, data, options, progress or silent)
+    return carried_out(plan_transfer(source, target, data, options, progress or silent))
 
 
 def wrap(
@@ -45,7 +46,7 @@ def wrap(
 
     The vertices that it could not lay on the target are selected.
     """
-    return run_wrap(source, target, as_shape_key, options, progress or silent)[0]
+    return carried_out(plan_wrap(source, target, as_shape_key, options, progress or silent))[0]
 
 
 def refit(
@@ -55,7 +56,7 @@ def refit(
 
     The options are `rigid`, `rigid_group` and `limit`, and those of `match`.
     """
-    return run_refit(source, target, objects, options, progress or silent)[0]
+    return carried_out(plan_refit(source, target, objects, options, progress or silent))[0]
 
 
 def stored_map(source: Objects, target: Objects, **options: Any) -> Correspondence | None:

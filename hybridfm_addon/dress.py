@@ -17,8 +17,9 @@ from hfm_core.io.text import printable
 from . import api
 from .child import ChildError
 from .convert import run_and_exit
+from .plans import carried_out
 from .scene import files
-from .transfer.refit import run_refit
+from .transfer.refit import plan_refit
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -40,7 +41,7 @@ def _run(args: argparse.Namespace) -> None:
     warnings = api.store_map(source, target, args.map).warnings if args.map else []
     try:
         with progress_bar(args.quiet) as progress:
-            copies, notes = run_refit(source, target, clothes, options, progress)
+            copies, notes = carried_out(plan_refit(source, target, clothes, options, progress))
     except ChildError as error:
         raise InputError(str(error)) from None
     names = [obj.name if obj not in opened else None for obj in clothes]

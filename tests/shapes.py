@@ -91,6 +91,11 @@ def grid(place, rows, columns, wrap_rows=False, wrap_columns=False):
     return Mesh(np.stack(place(u.ravel(), v.ravel()), axis=1), np.r_[np.c_[a, b, c], np.c_[a, c, d]])
 
 
+def square(side=21):
+    """The unit square in the plane z = 0, facing up."""
+    return grid(lambda u, v: (u, v, 0 * u), side, side)
+
+
 def torus(rows=48, columns=20, thickness=0.35):
     def place(u, v):
         reach = 1 + thickness * np.cos(2 * np.pi * v)

@@ -28,6 +28,8 @@ _BACKED, _BACKED_SHARE = (
 )  # a length to those, as from a hat to the scalp; and the share that must be within it
 _SAME_PLACE = 0.08  # a length on the template: outliers this near to each other there may be counterparts
 _SHARED = 0.35  # of an accessory's area: the other shape has its like if it has this much at the same place
+_SUSPECT = 0.25  # the chance of being an outlier from which a large patch is blamed for a doubtful match
+_WHERE = {"head": "on its head, such as hair or a hat", "hand.L": "in its left hand", "hand.R": "in its right hand"}
 _ATTACHED = 0.035, 0.1  # lengths on the template: the range of the radius of the skin that an accessory rides on
 
 
@@ -49,6 +51,35 @@ def without_accessories(shape: ShapeAnalysis, other: ShapeAnalysis, held: np.nda
     return body if body.prediction.family == shape.prediction.family else shape
 
 
+def set_aside(whole: ShapeAnalysis, body: ShapeAnalysis) -> np.ndarray:
+    """(n,) which of the caller's vertices the body lacks."""
+    return (whole.shape.welded.vertex >= 0) & (body.shape.welded.vertex < 0)
+
+
+def with_culprit(source: ShapeAnalysis, target: ShapeAnalysis, mapping: SurfaceMap) -> SurfaceMap:
+    """A map that has a warning, with the largest patch that may be an accessory, and still took part, blamed for it."""
+    if not are_kin(source, target) and source.prediction.is_known and target.prediction.is_known:
+        return mapping
+    suspects = [(*_suspect(shape), side, shape) for side, shape in (("source", source), ("target", target))]
+    area, patch, side, shape = max(suspects, key=lambda each: each[0])
+    if not _WORTH_IT < area < _MOST_AREA:
+        return mapping
+    on = (name for name in _WHERE if shape.prediction.family == "person" and shape.region(name)[patch].mean() > 0.5)
+    where = _WHERE.get(next(on, ""), "on its body, such as a cape, wings or a tail")
+    rows = np.flatnonzero(patch[shape.shape.to_decimated[shape.shape.to_welded]] & (shape.shape.welded.vertex >= 0))
+    mapping = mapping.noted(f"The likely cause is what the {side} has {where}. Leave that out, and match again.")
+    return mapping._replace(marked={**mapping.marked, f"{side} suspect": rows})
+
+
+def _suspect(shape: ShapeAnalysis) -> tuple[float, np.ndarray]:
+    """The area and the (n_fine,) vertices of the largest patch that is somewhat outlying."""
+    fine, outlying = shape.hierarchy.fine, shape.hierarchy.on_fine(shape.prediction.outlier_probability[:, None])[:, 0]
+    edges = edge_table(fine.faces)[0]
+    patch = components(len(outlying), *edges[(outlying[edges] > _SUSPECT).all(axis=1)].T)
+    areas = np.bincount(patch, vertex_areas(fine) * (outlying > _SUSPECT))
+    return float(areas.max()), patch == areas.argmax()
+
+
 def with_accessories_attached(whole: ShapeAnalysis, body: ShapeAnalysis, mapping: SurfaceMap) -> SurfaceMap:
     """The map between the caller's meshes, in which the target's accessories take the images of the skin that they ride
     on. That is the nearest on the part where the network puts them: a staff's is on the hand, though it grazes a foot.
@@ -56,7 +87,7 @@ def with_accessories_attached(whole: ShapeAnalysis, body: ShapeAnalysis, mapping
     if body.shape is whole.shape or whole.template is None:
         return mapping
     shape, count = whole.shape, len(whole.hierarchy.unsplit.vertices)
-    aside = (shape.welded.vertex >= 0) & (body.shape.welded.vertex < 0)
+    aside = set_aside(whole, body)
     owner = shape.to_decimated[shape.to_welded]
     places, on_body = (
         each.hierarchy.on_fine(each.anchor_chances @ whole.template.places[:, :3]) for each in (whole, body)

@@ -25,7 +25,7 @@ from ..refine.symmetrise import symmetrised
 from ..refine.upsample import upsampled
 from ..settings import Settings
 from ..shape.analysis import BASIS, ShapeAnalysis
-from .accessories import with_accessories_attached, without_accessories
+from .accessories import set_aside, with_accessories_attached, with_culprit, without_accessories
 from .families import are_kin, mirror_images, reconciled
 from .guesses import Guess, on_proxies, ranked_guesses, runner_up_warnings, second_opinion
 from .hybrid_maps import near_isometry, solved_map, zoomed_out
@@ -61,6 +61,9 @@ def run(given: Constraints, settings: Settings, polish: bool) -> SurfaceMap:
 
     mapping = _matched(source, target, given.landmarks, settings, polish)
     mapping = with_accessories_attached(wholes[1], bodies[1], mapping)
+    aside = (np.flatnonzero(set_aside(*each)) for each in zip(wholes, bodies, strict=True))
+    mapping = mapping._replace(marked=dict(zip(("source aside", "target aside"), aside, strict=True)))
+    mapping = with_culprit(source, target, mapping) if mapping.notes else mapping
     if mapping.notes and not (source.prediction.is_known and target.prediction.is_known) and not settings.image_model:
         mapping = mapping.noted(UNFAMILIAR)
     if target is not bodies[1]:

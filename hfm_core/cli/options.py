@@ -5,10 +5,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from ..correspondence import PLACEMENTS
 from ..geometry.axes import UP_AXES
 from ..io.storage import FilePath, check_spared, check_writable
 from ..io.text import printable
-from ..settings import PLACEMENTS
 from ..vision.model_files import DEFAULT
 
 FORMATS = "OBJ, PLY, STL, OFF, glTF, FBX, USD or .blend"

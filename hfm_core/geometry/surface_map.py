@@ -1,5 +1,7 @@
 """The map between two meshes, at any of their levels. NumPy only, so that Blender's own process can import it."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,9 @@ class SurfaceMap(NamedTuple):
     barycentric: np.ndarray  # (n, 3)
     confidence: np.ndarray  # (n,) 0 to 1
     notes: tuple[str, ...] = ()  # sentences for the user
+    # Rows of the caller's vertices: "source aside" and "target aside" are accessories that took no part, and
+    # "source suspect" or "target suspect" is what a warning blames.
+    marked: Mapping[str, np.ndarray] = MappingProxyType({})
 
     @property
     def images(self) -> np.ndarray:

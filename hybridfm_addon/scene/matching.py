@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import bpy
@@ -91,7 +92,7 @@ class Matching:
             core["basis"] = tuple(core["basis"])
         shape = pair[0].mesh if not posed and _is_duplicate(*pair) else pair[1].mesh
         self._marks = [[(identity(part.object), part.fingerprint) for part in side.own_parts] for side in pair]
-        self._job = Job(
+        self.job = Job(
             "match",
             source=checked_mesh(Mesh(pair[0].mesh.vertices, pair[0].mesh.faces[self._kept]), "source"),
             target=checked_mesh(Mesh(shape.vertices, shape.faces[kept]), "target"),
@@ -100,27 +101,30 @@ class Matching:
 
     @property
     def fraction(self) -> float:
-        return self._job.fraction
+        return self.job.fraction
 
     @property
     def stage(self) -> str:
-        return self._job.stage
+        return self.job.stage
 
     def poll(self) -> bool:
         """True once `finish` would not block."""
-        return self._job.poll()
+        return self.job.poll()
 
     def cancel(self) -> None:
-        self._job.cancel()
+        self.job.cancel()
+
+    def is_onto(self, targets: list[bpy.types.Object]) -> bool:
+        return [key for key, _ in self._marks[1]] == [identity(obj) for obj in targets]
 
     def result(
         self, progress: Callable[[float, str], None] | None = None
     ) -> tuple[Character, Character, Correspondence]:
         """Wait for the map, and return it with the two characters at rest. Nothing is stored."""
-        face, barycentric, confidence, warnings = self._job.wait(progress)
+        face, barycentric, confidence, warnings, marked = self.job.wait(progress)
         source, target = (_unchanged(marks) for marks in self._marks)
         found = stored.correspondence(source, self._kept[face], barycentric, confidence, warnings)
-        return source, target, stored.identified(found, source, target)
+        return source, target, stored.identified(replace(found, _marked=marked), source, target)
 
     def finish(self, progress: Callable[[float, str], None] | None = None) -> Correspondence:
         """Wait for the map and store it on the target."""

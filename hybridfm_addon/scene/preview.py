@@ -43,8 +43,8 @@ def function_colors(values: np.ndarray) -> Colors:
 
 
 def verdict(confidence: np.ndarray) -> tuple[str, str]:
-    """A grade, "GOOD", "FAIR" or "POOR", and a sentence."""
-    share = float(np.mean(confidence < DOUBTFUL))
+    """A grade, "GOOD", "FAIR" or "POOR", and a sentence. What took no part in the match does not count."""
+    share = float(np.mean(confidence[confidence > 0] < DOUBTFUL)) if confidence.any() else 1.0
     amount = f"{share:.0%}" if share >= 0.01 else "Under 1%" if share else "None"
     if share <= 0.05:
         return "GOOD", f"Good match. {amount} of the vertices are doubtful."
@@ -53,16 +53,31 @@ def verdict(confidence: np.ndarray) -> tuple[str, str]:
     return "POOR", f"Poor match. {amount} of the vertices are doubtful: add landmarks and match again."
 
 
-def select_doubtful(target: Character, found: Correspondence, below: float = DOUBTFUL) -> int:
-    """Select just the target's vertices whose confidence is low on any mirror image, and count them."""
+def select_rows(character: Character, rows: np.ndarray) -> int:
+    """Select just the vertices that are among the rows on any mirror image, and count them."""
     count = 0
-    with object_mode(target.objects):
-        for obj in target.objects:
-            chosen = np.any([found.confidence[p.vertices] < below for p in target.parts if p.object == obj], axis=0)
+    with object_mode(character.objects):
+        for obj, chosen in by_object(character, rows).items():
             chosen &= ~read(obj.data.vertices, "hide", np.bool_)
             select_vertices(obj.data, chosen)
             count += int(chosen.sum())
     return count
+
+
+def by_object(character: Character, rows: np.ndarray) -> dict[bpy.types.Object, np.ndarray]:
+    """Whether each vertex of each object is among a character's rows, on any mirror image."""
+    marked = np.zeros(len(character.mesh.vertices), bool)
+    marked[rows] = True
+    return {
+        obj: np.any([marked[part.vertices] for part in character.parts if part.object == obj], axis=0)
+        for obj in character.objects
+    }
+
+
+def named(character: Character, rows: np.ndarray) -> list[str]:
+    """The objects that the rows make up, or are a part of."""
+    shares = {obj.name: chosen.mean() for obj, chosen in by_object(character, rows).items() if chosen.any()}
+    return [f'"{name}"' if share == 1 else f'a part of "{name}"' for name, share in shares.items()]
 
 
 def select_vertices(mesh: bpy.types.Mesh, chosen: np.ndarray) -> None:

@@ -20,6 +20,7 @@ from .editing import object_mode, transaction
 
 VERSION = 1
 HEADER = "hfm_map"  # a custom property of the mesh, in JSON
+_MARKED = "hfm_marked"  # another: for each of a map's marked sets, the rows of the source or of this mesh
 _EXACT = {
     "hfm_source_part": "INT",
     "hfm_source_face": "INT",
@@ -114,6 +115,8 @@ def write(source: Character, target: Character, found: Correspondence, options: 
             write_attribute(mesh, "hfm_source_vertex", "INT", "POINT", vertex[part.vertices])
             write_attribute(mesh, "hfm_source_position", "FLOAT_VECTOR", "POINT", position[part.vertices])
             mesh[HEADER] = json.dumps({**fields, "target": part.fingerprint})
+            rows = {name: _own_rows(name, rows, part) for name, rows in found._marked.items()}
+            mesh[_MARKED] = {name: own.tolist() for name, own in rows.items() if len(own)}
         for (name, kind), values in zip(_EXACT.items(), exact, strict=True):
             write_attribute(mesh, _name(name, part), kind, "POINT", values[part.vertices])
 
@@ -127,7 +130,7 @@ def load(source: Character, target: Character) -> Correspondence | None:
         return None
     face, barycentric, confidence, warnings = (np.concatenate(column) for column in zip(*whole, strict=True))
     found = correspondence(source, face, barycentric, confidence, list(dict.fromkeys(warnings.tolist())))
-    return identified(found, source, target)
+    return identified(replace(found, _marked=_load_marked(source, target)), source, target)
 
 
 def clear(obj: bpy.types.Object) -> None:
@@ -136,8 +139,27 @@ def clear(obj: bpy.types.Object) -> None:
     for name in [attribute.name for attribute in mesh.attributes]:
         if name.partition("_mirror")[0] in (*_EXACT, "hfm_source_vertex", "hfm_source_position"):
             mesh.attributes.remove(mesh.attributes[name])
-    if HEADER in mesh:
-        del mesh[HEADER]
+    for name in (HEADER, _MARKED):
+        mesh.pop(name, None)
+
+
+def _own_rows(name: str, rows: np.ndarray, part: Part) -> np.ndarray:
+    if name.startswith("source"):
+        return rows
+    return rows[(rows >= part.vertices.start) & (rows < part.vertices.stop)] - part.vertices.start
+
+
+def _load_marked(source: Character, target: Character) -> dict[str, np.ndarray]:
+    """Of a valid map. A mirror image is marked where its own mesh is."""
+    marked: dict[str, np.ndarray] = {}
+    for part in target.parts:
+        head = header(part.object)
+        theirs = (_in_stored_order(source, head) if head else None) or []
+        for name, rows in part.object.data.get(_MARKED, {}).items():
+            parts = theirs if name.startswith("source") else [part]
+            places = np.concatenate([np.arange(each.vertices.start, each.vertices.stop) for each in parts])
+            marked[name] = np.union1d(marked.get(name, places[:0]), places.take(list(rows), mode="clip"))
+    return marked
 
 
 def _name(attribute: str, part: Part) -> str:

@@ -8,43 +8,55 @@ from hfm_core.progress import portion
 from hfm_core.transfer.options import Options
 from hfm_core.transfer.weights.combine import totals
 
+from ..plans import Plan
 from ..scene.character import Character
 from ..scene.drivers import retarget_drivers
 from ..scene.placement import world_matrix
 from ..scene.skin import character_weights, group_names, rigs_of
-from .pair import MADE, Pair
+from .pair import MADE, Pair, Write
 from .rig import clips, constraints
-from .rig.binding import bind
+from .rig.binding import bind, model_modifiers
 from .rig.bones import ROTATIONS, shape_bones
-from .rig.fitting import fitted_rig
+from .rig.fitting import plan_fit
 from .rig.rest_pose import match_rest_pose
 from .rig.retarget import retarget
 from .rig.stand_in import local_copy
-from .weights import move_skin
+from .weights import plan_groups, plan_skin
 
 _OWN_TRANSFORM = {"location", *ROTATIONS, "scale"}
-_STEPS = 4  # of like length, for the progress: fitting, weights, constraints and clips
 
 
 def found(source: Character, options: Options) -> list[bpy.types.Object]:
     return [rig for rig in rigs_of(source) if rig.data.bones]
 
 
-def move(pair: Pair) -> None:
-    theirs, *others = found(pair.source, pair.options)
-    if others:
-        pair.notes.append(f'The source has several armatures. Only "{theirs.name}" was copied.')
-    former, progress = rigs_of(pair.target), pair.progress
-    fitted = fitted_rig(pair, theirs)
+def plan(pair: Pair) -> Plan[Write]:
+    theirs = found(pair.source, pair.options)[0]
+    yield from plan_fit(pair, theirs)
+    bones = {bone.name for bone in theirs.data.bones if bone.use_deform}
+    needed = [name for name in group_names(pair.source) if name in bones]
+    write_skin = None if _is_weighted(pair, needed) else (yield from plan_skin(pair, needed, replace=True))
+    write_masks = yield from plan_groups(pair, [each.vertex_group for each in model_modifiers(pair, theirs)])
 
-    progress(1 / _STEPS, "Weighting the target")
-    _ensure_weights(pair, theirs)
+    def write(pair: Pair) -> None:
+        if write_skin and not _is_weighted(pair, needed):  # this transfer may have brought the weights since
+            write_skin(pair)
+        write_masks(pair)
+        _write_rig(pair, theirs)
+
+    return write
+
+
+def _write_rig(pair: Pair, theirs: bpy.types.Object) -> None:
+    if len(found(pair.source, pair.options)) > 1:
+        pair.notes.append(f'The source has several armatures. Only "{theirs.name}" was copied.')
+    former, progress, fitted = rigs_of(pair.target), pair.progress, pair.fitted[theirs]
     rig = _copy(pair, theirs, former)
     shape_bones(rig, theirs.data.bones.keys(), fitted.ends, fitted.z_axes)
     if pair.options.match_rest_pose:
         match_rest_pose(pair, theirs, rig)
 
-    progress(2 / _STEPS, "Fitting the rig's constraints")
+    progress(0, "Fitting the rig's constraints")
     _place(pair, theirs, rig)
     _copy_empties(pair, theirs, rig)
     if restless := constraints.settle(theirs, rig):
@@ -52,7 +64,7 @@ def move(pair: Pair) -> None:
     _link(pair, rig)
     bind(pair, theirs, rig)
 
-    pair.progress = portion(progress, 3, _STEPS)
+    pair.progress = portion(progress, 1, 2)
     if pair.options.retarget and not pair.options.match_rest_pose:
         retarget(pair, theirs, rig)
     for old in former:
@@ -62,14 +74,13 @@ def move(pair: Pair) -> None:
             clips.retire_clips(pair, old)
 
 
-def _ensure_weights(pair: Pair, rig: bpy.types.Object) -> None:
+def _is_weighted(pair: Pair, bones: list[str]) -> bool:
     """A target that is already weighted for this rig, perhaps by hand, keeps its weights."""
-    bones = {bone.name for bone in rig.data.bones if bone.use_deform}
-    needed, count = [name for name in group_names(pair.source) if name in bones], len(pair.target.mesh.vertices)
-    moved = totals(character_weights(pair.target, needed), np.ones(len(needed), bool), count) > 0
-    has_groups = set(needed) <= set(group_names(pair.target))
-    if needed and not (has_groups and moved[pair.target.mesh.faces].all(where=pair.factor[pair.target.mesh.faces] > 0)):
-        move_skin(pair, needed, replace=True)
+    (vertices, faces), every = pair.target.mesh, np.ones(len(bones), bool)
+    if not set(bones) <= set(group_names(pair.target)):
+        return False
+    moved = totals(character_weights(pair.target, bones), every, len(vertices)) > 0
+    return not bones or bool(moved[faces].all(where=pair.factor[faces] > 0))
 
 
 def _copy(pair: Pair, theirs: bpy.types.Object, former: list[bpy.types.Object]) -> bpy.types.Object:
@@ -95,7 +106,7 @@ def _link(pair: Pair, obj: bpy.types.Object) -> None:
 
 
 def _place(pair: Pair, theirs: bpy.types.Object, rig: bpy.types.Object) -> None:
-    matrix = Matrix(fitted_rig(pair, theirs).matrix)
+    matrix = Matrix(pair.fitted[theirs].matrix)
     if not _moves_itself(theirs):
         rig.matrix_basis = matrix
         return
@@ -135,7 +146,7 @@ def _fitted_empty(
     if not _moves_itself(empty):
         ends = [(each.data.bones[owner].head_local, each.data.bones[owner].tail_local) for each in (theirs, rig)]
         old, new = min(zip(*ends, strict=True), key=lambda end: (end[0] - matrix.translation).length)
-        turn = Matrix(fitted_rig(pair, theirs).correction[theirs.data.bones.find(owner)].T).to_4x4()
+        turn = Matrix(pair.fitted[theirs].correction[theirs.data.bones.find(owner)].T).to_4x4()
         matrix = Matrix.Translation(new) @ turn @ Matrix.Translation(-old) @ matrix
     if empty.parent == theirs:
         copy.parent = rig

@@ -1,6 +1,7 @@
 """Colour attributes and all others, on points, corners, faces and edges."""
 
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import bpy
 import numpy as np
@@ -8,12 +9,13 @@ import numpy as np
 from hfm_core.transfer.mixing import mixed, point_values
 from hfm_core.transfer.options import Options, chosen_names
 
-from ..calls import call
+from ..plans import Plan
 from ..scene.arrays import LAYOUTS, is_private, read_attribute, write_attribute
 from ..scene.character import Character, Part
 from .edges import move_edge_data
 from .materials import source_polygons
-from .pair import Pair
+from .pair import Pair, Write
+from .uv import moved_corners
 
 _COLOURS = ("FLOAT_COLOR", "BYTE_COLOR")
 _BLENDED = (*_COLOURS, "FLOAT", "FLOAT2", "FLOAT_VECTOR")  # a mean of quaternions or matrices is no rotation
@@ -34,12 +36,21 @@ def found_colours(source: Character, options: Options) -> list[Attribute]:
     return [attribute for attribute in _chosen(source, options) if attribute.kind in _COLOURS]
 
 
-def move(pair: Pair) -> None:
-    _move(pair, found(pair.source, pair.options))
+def plan(pair: Pair) -> Plan[Write]:
+    return _plan(pair, found(pair.source, pair.options))
 
 
-def move_colours(pair: Pair) -> None:
-    _move(pair, found_colours(pair.source, pair.options))
+def plan_colours(pair: Pair) -> Plan[Write]:
+    write_values = yield from _plan(pair, found_colours(pair.source, pair.options))
+
+    def write(pair: Pair) -> None:
+        write_values(pair)
+        _activate_colours(pair)
+
+    return write
+
+
+def _activate_colours(pair: Pair) -> None:
     theirs = max((obj.data.color_attributes for obj in pair.source.objects), key=len)
     for obj in pair.target.objects:
         for role in ("active_color_name", "default_color_name"):
@@ -63,18 +74,20 @@ def _chosen(source: Character, options: Options) -> list[Attribute]:
     return [listed[name] for name in chosen_names(options.attributes, listed, "attribute")]
 
 
-def _move(pair: Pair, attributes: list[Attribute]) -> None:
-    if on_edges := {each.name: each.kind for each in attributes if each.domain == "EDGE"}:
-        move_edge_data(pair, on_edges)
+def _plan(pair: Pair, attributes: list[Attribute]) -> Plan[Write]:
     values = {each: _gathered(pair.source, each) for each in attributes if each.domain != "EDGE"}
     if on_corners := [each for each in attributes if each.domain == "CORNER"]:
         layers, blend = [values[each] for each in on_corners], [each.kind in _BLENDED for each in on_corners]
-        sides: dict[str, Any] = {"source": pair.source.polygons, "target": pair.target.polygons}
-        moved = call("corner_values", mapping=pair.mapping, **sides, layers=layers, blend=blend)
-        values.update(zip(on_corners, moved, strict=True))
+        values.update(zip(on_corners, (yield from moved_corners(pair, layers, blend)), strict=True))
     if on_faces := [each for each in attributes if each.domain == "FACE"]:
-        under = source_polygons(pair, np.zeros(len(values[on_faces[0]]), int))
+        under = yield from source_polygons(pair, np.zeros(len(values[on_faces[0]]), int))
         values.update({each: values[each][under] for each in on_faces})
+    return partial(_write, values, {each.name: each.kind for each in attributes if each.domain == "EDGE"})
+
+
+def _write(values: dict[Attribute, np.ndarray], on_edges: dict[str, str], pair: Pair) -> None:
+    if on_edges:
+        move_edge_data(pair, on_edges)
     for each, new in values.items():
         if each.domain == "POINT":
             new = point_values(pair.mapping, new, each.kind in _BLENDED)

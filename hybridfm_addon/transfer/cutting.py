@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import bmesh
 import bpy
@@ -11,22 +12,41 @@ import numpy as np
 from hfm_core.geometry.mesh import interpolate
 from hfm_core.geometry.vectors import transformed, unit
 
-from ..calls import call
+from ..plans import Plan, computed
 from ..scene import stored
 from ..scene.arrays import read, read_attribute, write_attribute
 from ..scene.character import Part, read_character
-from .pair import Pair, target_factor
+from .pair import Pair, Write, target_factor
 
 _NORMALS = "hfm_normal"
 
 
-def cut_along_seams(pair: Pair, layers: list[np.ndarray]) -> None:
-    mapping, before = pair.mapping, pair.target
-    net = call("seam_cuts", mapping=mapping, source=pair.source.polygons, target=before.polygons, layers=layers)
+def plan_cuts(pair: Pair, layers: list[np.ndarray]) -> Plan[Write]:
+    mapping, target = pair.mapping, pair.target
+    net = yield from computed(
+        "seam_cuts", mapping=mapping, source=pair.source.polygons, target=target.polygons, layers=layers
+    )
+    landings: list[tuple[np.ndarray, ...]] = []  # for each part: the images of the net's points, if they lay on it
+    for part in target.parts:
+        own = target.part(part.object)
+        triangle = (net["triangle"] - own.triangles.start).clip(0, own.triangles.stop - own.triangles.start - 1)
+        triangle += part.triangles.start
+        barycentric = net["barycentric"][:, :: 1 if part.flipped == own.flipped else -1]
+        face, image = net["face"], net["image"]
+        if part.image and len(triangle):
+            face, image = yield from computed(
+                "points_on_source", mapping=mapping, triangle=triangle, barycentric=barycentric
+            )
+        confidence = interpolate(mapping.confidence[:, None], target.mesh.faces[triangle], barycentric)[:, 0]
+        landings.append((face, image, confidence))
+    return partial(_write, net, landings)
+
+
+def _write(net: dict[str, np.ndarray], landings: list[tuple[np.ndarray, ...]], pair: Pair) -> None:
+    mapping, before, options = pair.mapping, pair.target, pair.match_options
     cuts = net["cuts"][pair.factor_on("FACE")[net["cuts"][:, 0]] > 0]
     if not len(cuts):
         return
-    head = stored.header(before.objects[0])
     corners = before.mesh.faces[net["triangle"]]
     places = interpolate(before.mesh.vertices, corners, net["barycentric"])
     added = {}
@@ -37,20 +57,13 @@ def cut_along_seams(pair: Pair, layers: list[np.ndarray]) -> None:
             added[part.object] = _cut(part, own, net["ends"], net["along"], local)
 
     pieces = []
-    for part in before.parts:
-        new, own = added[part.object], before.part(part.object)
-        triangle = net["triangle"][new] - own.triangles.start + part.triangles.start
-        barycentric = net["barycentric"][new][:, :: 1 if part.flipped == own.flipped else -1]
-        landing = net["face"][new], net["image"][new]
-        if part.image:
-            landing = call("points_on_source", mapping=mapping, triangle=triangle, barycentric=barycentric)
-        confidence = interpolate(mapping.confidence[:, None], before.mesh.faces[triangle], barycentric)[:, 0]
-        pieces += [[column[part.vertices] for column in mapping[2:5]], [*landing, confidence]]
+    for part, landing in zip(before.parts, landings, strict=True):
+        pieces += [[column[part.vertices] for column in mapping[2:5]], [each[added[part.object]] for each in landing]]
     face, barycentric, confidence = (np.concatenate(column) for column in zip(*pieces, strict=True))
     pair.target = read_character(before.objects, "target")
     pair.found = stored.correspondence(pair.source, face, barycentric, confidence, pair.found.warnings)
     pair.factor = target_factor(pair.target, pair.options)
-    stored.write(pair.source, pair.target, pair.found, head.options if head else {})
+    stored.write(pair.source, pair.target, pair.found, options)
 
 
 @contextmanager

@@ -7,11 +7,11 @@ import numpy as np
 
 from hfm_core.transfer.options import Options
 
-from ..calls import call
+from ..plans import Plan, computed
 from ..scene.arrays import read, write
 from ..scene.character import Character, Part
 from .nodes import colour_attributes
-from .pair import MADE, Pair
+from .pair import MADE, Pair, Write
 
 Slots = list[bpy.types.Material | None]
 
@@ -22,11 +22,16 @@ def found(source: Character, options: Options) -> list[bpy.types.Material]:
     return [material for material in slots_of(source)[0] if material]
 
 
-def move(pair: Pair) -> None:
+def plan(pair: Pair) -> Plan[Write]:
     slots, index = slots_of(pair.source)
-    index, changed = index[source_polygons(pair, index)], pair.factor_on("FACE") >= 0.5
-    for part in pair.target.own_parts:
-        assign(pair, part, slots, index[part.polygons], changed[part.polygons])
+    index = index[(yield from source_polygons(pair, index))]
+
+    def write(pair: Pair) -> None:
+        changed = pair.factor_on("FACE") >= 0.5
+        for part in pair.target.own_parts:
+            assign(pair, part, slots, index[part.polygons], changed[part.polygons])
+
+    return write
 
 
 def uncoloured(pair: Pair) -> list[str]:
@@ -39,10 +44,10 @@ def uncoloured(pair: Pair) -> list[str]:
     return notes
 
 
-def source_polygons(pair: Pair, labels: np.ndarray) -> np.ndarray:
+def source_polygons(pair: Pair, labels: np.ndarray) -> Plan[np.ndarray]:
     """(p,) the source polygon under each of the target's, going by the label that covers most of it."""
     sides: dict[str, Any] = {"source": pair.source.polygons, "target": pair.target.polygons}
-    return call("source_polygons", mapping=pair.mapping, **sides, labels=labels)
+    return (yield from computed("source_polygons", mapping=pair.mapping, **sides, labels=labels))
 
 
 def slots_of(character: Character) -> tuple[Slots, np.ndarray]:

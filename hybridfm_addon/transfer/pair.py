@@ -1,8 +1,9 @@
 """What every kind of transfer works from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
-from typing import Any, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 import bpy
 import numpy as np
@@ -14,11 +15,14 @@ from hfm_core.geometry.surface_map import SurfaceMap
 from hfm_core.progress import Progress, silent
 from hfm_core.transfer.mixing import polygon_factor
 from hfm_core.transfer.options import Options
+from hfm_core.transfer.records import Rows
 from hfm_core.transfer.rig.bones import FittedRig
 
+from ..plans import Plan, awaited
 from ..scene import stored
 from ..scene.arrays import group_weights, read
 from ..scene.character import Character, read_character
+from ..scene.editing import transaction
 from ..scene.matching import DEFAULTS, Matching, reusable_map
 
 Own = TypeVar("Own")  # a dataclass of options
@@ -42,6 +46,7 @@ class Pair:
     replaced: list[bpy.types.ID] = field(default_factory=list)  # made by an earlier transfer; removed if now unused
     afterwards: list[Callable[[], Any]] = field(default_factory=list)  # what cannot be taken back, and so comes last
     fitted: dict[bpy.types.Object, FittedRig] = field(default_factory=dict)  # by the source's rig
+    skins: dict[tuple[str, ...], Rows] = field(default_factory=dict)  # the moved weights, by their groups' names
     inherited: set[str] = field(default_factory=set)  # bones that the target lacks, whose weights went to others
     new_rig: bool = False  # whether this transfer gives the target a copy of the source's rig
 
@@ -49,6 +54,13 @@ class Pair:
     def mapping(self) -> SurfaceMap:
         found = self.found
         return SurfaceMap(self.source.mesh, self.target.mesh, found.face, found.barycentric, found.confidence)
+
+    @property
+    def match_options(self) -> dict[str, Any]:
+        if self.unstored is not None:
+            return self.unstored
+        head = stored.header(self.target.objects[0])
+        return head.options if head else {}
 
     def factor_on(self, domain: str) -> np.ndarray:
         if domain == "FACE":
@@ -60,12 +72,27 @@ class Pair:
         if self.unstored is not None:
             stored.write(self.source, self.target, self.found, self.unstored)
 
+    @contextmanager
+    def keeping_map(self, changed: list[bpy.types.Object]) -> Iterator[None]:
+        """A transaction for work that leaves the target alone. A linked one will do; it just cannot keep the map."""
+        targets = self.target.objects
+        keeps = self.unstored is not None and not any(obj.library or obj.override_library for obj in targets)
+        with transaction(changed + targets * keeps) as copied:
+            self.notes += copied
+            if keeps:
+                self.store_map()
+            yield
+
     def claim(self, block: bpy.types.ID, name: str) -> Any:
         """Name new data, and mark it so that the next transfer replaces it rather than piling up copies."""
         block.name = block[MADE] = name
         block.use_fake_user = False
         self.made.append(block)
         return block
+
+
+Write: TypeAlias = Callable[[Pair], None]  # what the plan of one kind of data returns
+Made: TypeAlias = tuple[list[bpy.types.Object], list[str]]  # new or changed objects, and sentences for the user
 
 
 def split_options(given: dict[str, Any], kind: Callable[..., Own]) -> tuple[Own, dict[str, Any]]:
@@ -79,18 +106,25 @@ def split_options(given: dict[str, Any], kind: Callable[..., Own]) -> tuple[Own,
 
 
 def matched_pair(
-    source: Character, targets: list[bpy.types.Object], options: Options, matching: dict[str, Any], progress: Progress
-) -> Pair:
-    """With the stored map if that is valid, else with a new one. Nothing in the scene is changed."""
+    source: Character,
+    targets: list[bpy.types.Object],
+    options: Options,
+    matching: dict[str, Any],
+    progress: Progress,
+    finished: Sequence[Matching] = (),
+) -> Plan[Pair]:
+    """With the stored map if that is valid, else with one of the `finished` matches or a new one."""
     target = read_character(targets, "target")
     factor = target_factor(target, options)
     if found := reusable_map(source, target, matching):
         checked_mesh(source.mesh, "source")  # a map outlives any transform, even a scale of zero
         checked_mesh(target.mesh, "target")
         return Pair(source, target, found, options, factor, None)
-    job = Matching(source.objects, targets, **matching)
-    found = job.result(progress)[2]
-    return Pair(source, target, found, options, factor, job.options, notes=list(found.warnings))
+    match = next((each for each in finished if each.is_onto(targets)), None)
+    match = match or Matching(source.objects, targets, **matching)
+    yield from awaited(match.job, progress)
+    found = match.result()[2]
+    return Pair(source, target, found, options, factor, match.options, notes=list(found.warnings))
 
 
 def target_factor(target: Character, options: Options) -> np.ndarray:

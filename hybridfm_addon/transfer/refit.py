@@ -1,5 +1,6 @@
 """Refit: copies of what the source wears, fitted to the target."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -15,14 +16,13 @@ from hfm_core.transfer.records import Rows
 from hfm_core.transfer.refit.objects import with_own_bones
 from hfm_core.transfer.weights.combine import combined, where
 
-from ..calls import call
+from ..plans import Plan, computed
 from ..scene.arrays import group_weights, read_weights, write_weights
 from ..scene.character import Character, Objects, Part, mesh_objects, read_character
-from ..scene.editing import object_mode, transaction
-from ..scene.matching import checked_pair
+from ..scene.matching import Matching, checked_pair
 from ..scene.skin import character_weights, group_names, rigs_of
 from .garments import fitted_copy
-from .pair import Pair, matched_pair, split_options
+from .pair import Made, Pair, matched_pair, split_options
 
 RIGID = {"AUTO": 0, "ALL": 1, "NONE": -1}  # as the core takes them
 _WORN = 0.25  # of the root of the source's area, about 30 cm: an object that comes no nearer is not worn
@@ -44,36 +44,39 @@ class RefitOptions:
             raise InputError(f'The option "limit" cannot be {self.limit!r}. Give a whole number, 0 or more.')
 
 
-def run_refit(
-    source: Objects, target: Objects, objects: Objects, given: dict[str, Any], progress: Progress
-) -> tuple[list[bpy.types.Object], list[str]]:
-    """The copies, in the order of `objects`, and sentences for the user."""
+def plan_refit(
+    source: Objects,
+    target: Objects,
+    objects: Objects,
+    given: dict[str, Any],
+    progress: Progress,
+    finished: Sequence[Matching] = (),
+) -> Plan[Callable[[], Made]]:
+    """The copies come in the order of `objects`."""
     options, matching = split_options(given, RefitOptions)
     sources, targets = checked_pair(source, target)
     garments = checked_clothes(objects, targets)
-    with object_mode():
-        clothes = read_character(garments, "garment")
-        rigid = _rigid_vertices(clothes, options)
-        pair = matched_pair(read_character(sources, "source"), targets, Options(), matching, portion(progress, 0, 2))
-        rig, bones = _deforming_rig(pair.target)
-        skin = character_weights(pair.target, bones)
-        fit = call(
-            "refit", portion(progress, 1, 2), mapping=pair.mapping, garments=clothes.mesh, rigid=rigid, skin=skin
-        )
-        positions, jacobians, weights, height, confidence, rotation = fit
-        for part in clothes.own_parts:
-            _judge(pair, part.object, height[part.vertices], confidence[part.vertices])
-        # A linked target can still be dressed; it just cannot keep the map.
-        keeps_map = pair.unstored is not None and not any(obj.library or obj.override_library for obj in targets)
-        with transaction(targets if keeps_map else []) as copied:
-            if keeps_map:
-                pair.store_map()
+    clothes, wearer = read_character(garments, "garment"), read_character(sources, "source")
+    rigid = _rigid_vertices(clothes, options)
+    pair = yield from matched_pair(wearer, targets, Options(), matching, portion(progress, 0, 2), finished)
+    rig, bones = _deforming_rig(pair.target)
+    skin = character_weights(pair.target, bones)
+    positions, jacobians, weights, height, confidence, rotation = yield from computed(
+        "refit", portion(progress, 1, 2), mapping=pair.mapping, garments=clothes.mesh, rigid=rigid, skin=skin
+    )
+    for part in clothes.own_parts:
+        _judge(pair, part.object, height[part.vertices], confidence[part.vertices])
+
+    def write() -> Made:
+        with pair.keeping_map([]):
             copies = [fitted_copy(pair, clothes, obj, positions, jacobians, rotation, rig) for obj in garments]
             if rig:
                 _weigh(pair, clothes, copies, Rows(*weights), rig, bones, options.limit)
         bpy.context.view_layer.update()
-    progress(1, "Done")
-    return copies, list(dict.fromkeys([*copied, *pair.notes]))
+        progress(1, "Done")
+        return copies, list(dict.fromkeys(pair.notes))
+
+    return write
 
 
 def checked_clothes(objects: Objects, targets: list[bpy.types.Object]) -> list[bpy.types.Object]:

@@ -1,6 +1,7 @@
-"""A whole transfer: check, match, then change everything or nothing."""
+"""A whole transfer: check, match, compute, then change everything or nothing."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import bpy
@@ -9,56 +10,86 @@ from hfm_core import InputError
 from hfm_core.progress import Progress, portion
 from hfm_core.transfer.options import Options, checked_kinds
 
+from ..plans import Plan
 from ..scene.character import Character, Objects, read_character
-from ..scene.editing import check_editable, object_mode, transaction
-from ..scene.matching import checked_pair
+from ..scene.editing import check_editable, transaction
+from ..scene.matching import Matching, checked_pair
 from . import armature, attributes, materials, shape_keys, textures, uv, weights
-from .pair import MADE, Pair, matched_pair, split_options
+from .cutting import plan_cuts
+from .draft import drafted
+from .pair import MADE, Pair, Write, matched_pair, split_options
 
-# In the order of work: UVs may cut the mesh, textures bake into them, and drivers need the new rig.
+# In the order of work: textures bake into the new UVs, and the armature may bend the target with its new shape keys.
 _KINDS = {
-    "UV": ("UV maps", uv.found, uv.move),
-    "MATERIALS": ("materials", materials.found, materials.move),
-    "TEXTURES": ("image textures", textures.found, textures.move),
-    "COLORS": ("colour attributes", attributes.found_colours, attributes.move_colours),
-    "ATTRIBUTES": ("attributes", attributes.found, attributes.move),
-    "WEIGHTS": ("vertex groups", weights.found, weights.move),
-    "ARMATURE": ("armature", armature.found, armature.move),
-    "SHAPE_KEYS": ("shape keys", shape_keys.found, shape_keys.move),
+    "UV": ("UV maps", uv.found, uv.plan),
+    "MATERIALS": ("materials", materials.found, materials.plan),
+    "TEXTURES": ("image textures", textures.found, textures.plan),
+    "COLORS": ("colour attributes", attributes.found_colours, attributes.plan_colours),
+    "ATTRIBUTES": ("attributes", attributes.found, attributes.plan),
+    "WEIGHTS": ("vertex groups", weights.found, weights.plan),
+    "SHAPE_KEYS": ("shape keys", shape_keys.found, shape_keys.plan),
+    "ARMATURE": ("armature", armature.found, armature.plan),
 }
 
 
-def run_transfer(
-    source: Objects, target: Any, data: str | Iterable[str], given: dict[str, Any], progress: Progress
-) -> list[str]:
+def plan_transfer(
+    source: Objects,
+    target: Any,
+    data: str | Iterable[str],
+    given: dict[str, Any],
+    progress: Progress,
+    finished: Sequence[Matching] = (),
+) -> Plan[Callable[[], list[str]]]:
     asked = checked_kinds(data)
     options, matching = split_options(given, Options)
     sources, targets = _characters(source, target)
     objects = [obj for character in targets for obj in character]
     check_editable(objects)
-    with object_mode():
-        character = read_character(sources, "source")
-        kinds, notes = _present(character, asked, options)
-        pairs = [
-            matched_pair(character, each, options, matching, portion(progress, index, 2 * len(targets)))
-            for index, each in enumerate(targets)
-        ]
+    character = read_character(sources, "source")
+    kinds, notes = _present(character, asked, options)
+    pairs, writes, count = [], [], len(targets)
+    matches, plans, writing = (portion(progress, index, 3) for index in range(3))
+    for index, each in enumerate(targets):
+        part = portion(matches, index, count)
+        pairs.append((yield from matched_pair(character, each, options, matching, part, finished)))
+    for index, pair in enumerate(pairs):
+        writes.append((yield from _plan_kinds(pair, kinds, portion(plans, index, count))))
+
+    def write() -> list[str]:
         with transaction(objects) as copied:
-            for index, pair in enumerate(pairs):
+            for index, (pair, steps) in enumerate(zip(pairs, writes, strict=True)):
                 pair.store_map()
-                pair.new_rig = "ARMATURE" in kinds
-                for step, kind in enumerate(kinds):
-                    noun, _, move = _KINDS[kind]
-                    pair.progress = portion(portion(progress, len(pairs) + index, 2 * len(pairs)), step, len(kinds))
-                    pair.progress(0, f"Transferring {noun}")
-                    move(pair)
+                for done, step in enumerate(steps):
+                    pair.progress = portion(portion(writing, index, count), done, len(steps))
+                    pair.progress(0, "Writing")
+                    step(pair)
         _tidy(pairs)
         for pair in pairs:
             pair.notes += weights.unbound(pair) if "WEIGHTS" in kinds else []
             pair.notes += materials.uncoloured(pair) if {"MATERIALS", "TEXTURES"} & {*kinds} else []
         bpy.context.view_layer.update()
-    progress(1, "Done")
-    return list(dict.fromkeys([*notes, *copied, *(note for pair in pairs for note in pair.notes)]))
+        progress(1, "Done")
+        return list(dict.fromkeys([*notes, *copied, *(note for pair in pairs for note in pair.notes)]))
+
+    return write
+
+
+def _plan_kinds(pair: Pair, kinds: list[str], progress: Progress) -> Plan[list[Write]]:
+    pair.new_rig = "ARMATURE" in kinds
+    cuts, bakes = "UV" in kinds and pair.options.cut_seams, {"UV", "TEXTURES"} <= {*kinds}
+    writes = []
+    with drafted(pair) if cuts or bakes else nullcontext(pair) as draft:
+        if cuts:
+            writes.append((yield from plan_cuts(draft, uv.layers(draft))))
+            writes[-1](draft)
+        for step, kind in enumerate(kinds):
+            noun, _, plan = _KINDS[kind]
+            draft.progress = portion(progress, step, len(kinds))
+            draft.progress(0, f"Transferring {noun}")
+            writes.append((yield from plan(draft)))
+            if bakes and kind == "UV":
+                writes[-1](draft)
+    return writes
 
 
 def present_kinds(source: Character, asked: list[str], options: Options) -> list[str]:

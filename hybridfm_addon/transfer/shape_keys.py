@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import bpy
 import numpy as np
@@ -9,14 +10,14 @@ import numpy as np
 from hfm_core.transfer.mixing import mixed
 from hfm_core.transfer.options import Options, chosen_names
 
-from ..calls import call
+from ..plans import Plan, computed
 from ..scene.arrays import read, rest_positions, write
 from ..scene.character import Character, Part
 from ..scene.drivers import counterparts, retarget
-from ..scene.skin import group_names, rigs_of
+from ..scene.skin import rigs_of
 from ..scene.tracks import copy_tracks
-from .pair import Pair
-from .weights import copy_groups
+from .pair import Pair, Write
+from .weights import plan_groups
 
 
 def found(source: Character, options: Options) -> list[str]:
@@ -31,13 +32,28 @@ def found(source: Character, options: Options) -> list[str]:
     return [name for name in keys if name in names]
 
 
-def move(pair: Pair) -> None:
-    keys = {name: key for name, key in _keys(pair.source).items() if name in found(pair.source, pair.options)}
-    available = group_names(pair.source)
-    copy_groups(pair, list(dict.fromkeys(key.vertex_group for key in keys.values() if key.vertex_group in available)))
-    rest = {obj: rest_positions(obj.data) for obj in pair.source.objects + pair.target.objects}
+def plan(pair: Pair) -> Plan[Write]:
+    names = found(pair.source, pair.options)
+    masks = [key.vertex_group for name, key in _keys(pair.source).items() if name in names]
+    write_masks = yield from plan_groups(pair, masks)
+    rest, given = {obj: rest_positions(obj.data) for obj in pair.source.objects}, []
+    for name in names:
+        offsets = np.concatenate([_offsets(part, name, rest[part.object]) for part in pair.source.parts])
+        given.append((rows := np.flatnonzero(offsets.any(axis=1)), offsets[rows]))
+    results = yield from computed("shape_keys", pair.progress, mapping=pair.mapping, keys=given)
+
+    def write(pair: Pair) -> None:
+        write_masks(pair)
+        _write_keys(pair, dict(zip(names, results, strict=True)))
+
+    return write
+
+
+def _write_keys(pair: Pair, results: dict[str, Any]) -> None:
+    keys = {name: key for name, key in _keys(pair.source).items() if name in results}
+    rest = {obj: rest_positions(obj.data) for obj in pair.target.objects}
     copies = {obj: _blocks(obj, keys) for obj in pair.target.objects}
-    for name, offsets in _moved(pair, list(keys), rest):
+    for name, offsets in _moved(pair, results):
         for part in pair.target.own_parts:
             points = copies[part.object][name].data
             new = rest[part.object] + offsets[part.vertices] @ np.linalg.pinv(part.matrix[:3, :3]).T
@@ -49,14 +65,10 @@ def move(pair: Pair) -> None:
             _copy_animation(pair, obj, [(key, blocks[name]) for name, key in keys.items()])
 
 
-def _moved(pair: Pair, names: list[str], rest: dict[bpy.types.Object, np.ndarray]) -> Iterator[tuple[str, np.ndarray]]:
+def _moved(pair: Pair, results: dict[str, Any]) -> Iterator[tuple[str, np.ndarray]]:
     """Each key's (n, 3) offsets on the target, in the world."""
-    given, doubts = [], defaultdict(list)
-    for name in names:
-        offsets = np.concatenate([_offsets(part, name, rest[part.object]) for part in pair.source.parts])
-        given.append((rows := np.flatnonzero(offsets.any(axis=1)), offsets[rows]))
-    results = call("shape_keys", pair.progress, mapping=pair.mapping, keys=given)
-    for name, ((rows, values), doubt) in zip(names, results, strict=True):
+    doubts = defaultdict(list)
+    for name, ((rows, values), doubt) in results.items():
         offsets = np.zeros_like(pair.target.mesh.vertices)
         offsets[rows] = values
         doubts[doubt].append(f'"{name}"')

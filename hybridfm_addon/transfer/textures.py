@@ -1,24 +1,24 @@
 """Baking the source's images into the target's layout, and copies of its materials that use them."""
 
 from collections import Counter, defaultdict
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import bpy
 import numpy as np
 
 from hfm_core import InputError
-from hfm_core.progress import portion
+from hfm_core.progress import Progress, portion
 from hfm_core.transfer.options import MAX_RESOLUTION, Options
 from hfm_core.transfer.records import Channel, Layer
 
-from ..calls import call
+from ..plans import Plan, computed
 from ..scene.character import Character, Part
 from . import images
 from .materials import assign, slots_of, source_polygons
 from .nodes import Use, image_uses, lay_on, plain_colour, trees
-from .pair import Pair
-from .unwrap import bake_layout
+from .pair import Pair, Write
+from .unwrap import Layout, plan_layout, write_layout
 from .uv import character_uvs, put_first
 
 MAX_TEXELS = 4 * MAX_RESOLUTION**2  # of one object, over all its images and tiles
@@ -42,31 +42,61 @@ def found(source: Character, options: Options) -> list[Purpose]:
     return purposes
 
 
-def move(pair: Pair) -> None:
+class _Bake(NamedTuple):
+    """One object's."""
+
+    layout: Layout
+    pixels: dict[Purpose, list[np.ndarray]]  # by tile
+    doubtful: float  # the share of texels
+
+
+def plan(pair: Pair) -> Plan[Write]:
+    channels, purposes, slots, materials = _read(pair)
+    index = slots[(yield from source_polygons(pair, slots))]
+    polygons, parts, bakes = pair.target.polygons, pair.target.own_parts, {}
+    changed = np.maximum.reduceat(pair.factor[polygons.vertex], polygons.starts()) > 0
+    for number, part in enumerate(parts):
+        used = np.unique(index[part.polygons][changed[part.polygons]])
+        if needed := {key: channel for key, channel in channels.items() if any(key in purposes[slot] for slot in used)}:
+            triangles = np.arange(part.triangles.start, part.triangles.stop)
+            triangles = triangles[changed[polygons.of_triangles()[triangles]]]
+            progress = portion(pair.progress, number, len(parts))
+            bakes[number] = yield from _bake(pair, part, triangles, needed, materials, progress)
+    return partial(_write, purposes, index, changed, bakes)
+
+
+def _read(pair: Pair) -> tuple[dict[Purpose, Channel], list[set[Purpose]], np.ndarray, tuple[np.ndarray, np.ndarray]]:
+    """What to bake, the purposes of each source slot, the slot of each source polygon, and of each side's triangles."""
     source = _Side(pair.source)
     target = _Side(pair.target, strict=False) if (pair.factor < 1).any() else None
-    purposes = found(pair.source, pair.options)
     channels = {}
-    for purpose in purposes:
+    for purpose in found(pair.source, pair.options):
         like = source.first(purpose)
         layers, old = (side.layers(purpose, like) if side else [] for side in (source, target))
         floats, srgb = like.node.image.is_float, images.is_srgb(like.node.image)
         channels[purpose] = Channel(layers, old, floats, srgb, purpose.normal_map)
+    materials = source.of_triangles, (target or source).of_triangles
+    return channels, [set(uses) for uses in source.uses], source.index, materials
+
+
+def _write(
+    purposes: list[set[Purpose]], index: np.ndarray, changed: np.ndarray, bakes: dict[int, _Bake], pair: Pair
+) -> None:
+    source = _Side(pair.source)
+    if [set(uses) for uses in source.uses] != purposes:
+        raise InputError("The source's materials were edited during the bake, so nothing was changed. Bake again.")
     pair.notes += source.notes
-    polygons = pair.target.polygons
-    index = source.index[source_polygons(pair, source.index)]
-    changed = np.maximum.reduceat(pair.factor[polygons.vertex], polygons.starts()) > 0
-    parts = [part for part in pair.target.own_parts if changed[part.polygons].any()]
-    for done, part in enumerate(parts):
+    for number, part in enumerate(pair.target.own_parts):
         obj, used = part.object, np.unique(index[part.polygons][changed[part.polygons]]).tolist()
+        if not used:
+            continue
         for tree in (tree for slot in obj.material_slots if slot.material for tree in trees(slot.material.node_tree)):
             pair.replaced += [node.image for node in tree.nodes if getattr(node, "image", None)]
             pair.replaced += [] if tree.is_embedded_data else [tree]
         slots = [source.slots[slot] for slot in used]
-        if needed := {key: channels[key] for key in purposes if any(key in source.uses[slot] for slot in used)}:
-            triangles = np.arange(part.triangles.start, part.triangles.stop)
-            triangles = triangles[changed[polygons.of_triangles()[triangles]]]
-            layer, baked = _bake(pair, part, triangles, needed, source, target, (done, len(parts)))
+        if bake := bakes.get(number):
+            write_layout(pair, obj, bake.layout)
+            layer, baked = bake.layout.layer, _new_images(pair, obj, source, bake)
             slots = [_copy(pair, obj, source.slots[slot], source.uses[slot], baked, layer) for slot in used]
             if changed[part.polygons].all():
                 obj.data.uv_layers[layer].active_render = True
@@ -135,41 +165,45 @@ def _bake(
     part: Part,
     triangles: np.ndarray,
     channels: dict[Purpose, Channel],
-    source: _Side,
-    target: _Side | None,
-    step: tuple[int, int],
-) -> tuple[str, dict[Purpose, bpy.types.Image]]:
-    """One object's UV layer and its new images."""
-    layer, uv, tiles = bake_layout(pair, part, triangles)
-    by_size = defaultdict(list)
+    materials: tuple[np.ndarray, np.ndarray],
+    progress: Progress,
+) -> Plan[_Bake]:
+    layout = yield from plan_layout(pair, part, triangles)
+    by_size, tiles = defaultdict(list), layout.tiles
     for purpose, channel in channels.items():
-        by_size[_size(pair.options, channel, uv, len(tiles))].append(purpose)
+        by_size[_size(pair.options, channel, layout.uv, len(tiles))].append(purpose)
     _check_texels(sum(width * height * len(tiles) * len(group) for (width, height), group in by_size.items()))
-    baked, doubtful = {}, 0.0
+    pixels: dict[Purpose, list[np.ndarray]] = {}
     for done, (size, group) in enumerate(by_size.items()):
-        results, doubtful = call(
+        results, doubtful = yield from computed(
             "bake",
-            portion(portion(pair.progress, *step), done, len(by_size)),
+            portion(progress, done, len(by_size)),
             mapping=pair.mapping,
             channels=[channels[purpose] for purpose in group],
-            materials=(source.of_triangles, (target or source).of_triangles),
+            materials=materials,
             triangles=triangles,
-            uv=uv,
+            uv=layout.uv,
             factor=pair.factor,
             tiles=tiles,
             size=size,
             margin=pair.options.margin,
         )
-        for purpose, pixels in zip(group, results, strict=True):
-            like = source.first(purpose).node.image
-            name = f"{part.object.name} {purpose.role or like.name}"
-            baked[purpose] = pair.claim(images.new_image(name, list(zip(tiles, pixels, strict=True)), like), name)
-    if doubtful >= _WORTH_A_NOTE:
+        pixels.update(zip(group, results, strict=True))
+    return _Bake(layout, pixels, doubtful)
+
+
+def _new_images(pair: Pair, obj: bpy.types.Object, source: _Side, bake: _Bake) -> dict[Purpose, bpy.types.Image]:
+    baked = {}
+    for purpose, pixels in bake.pixels.items():
+        like, tiles = source.first(purpose).node.image, list(zip(bake.layout.tiles, pixels, strict=True))
+        name = f"{obj.name} {purpose.role or like.name}"
+        baked[purpose] = pair.claim(images.new_image(name, tiles, like), name)
+    if bake.doubtful >= _WORTH_A_NOTE:
         pair.notes.append(
-            f'{doubtful:.0%} of the texels baked for "{part.object.name}" came from doubtful places of the match. '
+            f'{bake.doubtful:.0%} of the texels baked for "{obj.name}" came from doubtful places of the match. '
             "Select Doubtful shows where to look; add landmarks there and bake again."
         )
-    return layer, baked
+    return baked
 
 
 def _size(options: Options, channel: Channel, uv: np.ndarray, tiles: int) -> tuple[int, int]:

@@ -1,12 +1,14 @@
 """A UV layout to bake into: the object's own if that can hold a texture, else a new one."""
 
+from typing import NamedTuple
+
 import bpy
 import numpy as np
 
 from hfm_core.geometry.mesh import Mesh, face_areas
 from hfm_core.transfer.uv.seams import joined_corners
 
-from ..calls import call
+from ..plans import Plan, computed
 from ..scene.arrays import corner_uvs, write_attribute
 from ..scene.character import Part
 from ..scene.editing import edit_mode
@@ -17,23 +19,34 @@ _LAYER = "Baked UV"
 _GAP = 0.004  # around each island, as a share of the image's width
 
 
-def bake_layout(pair: Pair, part: Part, triangles: np.ndarray) -> tuple[str, np.ndarray, list[int]]:
-    """The layer's name, its (k, 3, 2) coordinates on the given triangles of the target, and its UDIM tiles."""
-    obj, (vertices, faces) = part.object, pair.target.mesh
+class Layout(NamedTuple):
+    layer: str
+    uv: np.ndarray  # (k, 3, 2) on the triangles that are baked
+    tiles: list[int]  # UDIM numbers, or 0 for a plain image
+    unwrapped: np.ndarray | None = None  # (c, 2) the whole layer, where it is new
+
+
+def plan_layout(pair: Pair, part: Part, triangles: np.ndarray) -> Plan[Layout]:
+    mesh, (vertices, faces) = part.object.data, pair.target.mesh
     corners = pair.target.polygons.corners[triangles] - part.corners.start
+    if name := getattr(mesh.uv_layers.active, "name", ""):
+        uv = corner_uvs(mesh, name)[corners]
+        if tiles := (yield from computed("layout_tiles", uv=uv, areas=face_areas(Mesh(vertices, faces[triangles])))):
+            return Layout(name, uv, tiles)
+    uv = _unwrapped(pair, part)
+    return Layout(_LAYER, uv[corners], [0], uv)
+
+
+def write_layout(pair: Pair, obj: bpy.types.Object, layout: Layout) -> None:
+    if layout.unwrapped is None:
+        return
     if active := obj.data.uv_layers.active:
-        uv = corner_uvs(obj.data, active.name)[corners]
-        if tiles := call("layout_tiles", uv=uv, areas=face_areas(Mesh(vertices, faces[triangles]))):
-            return active.name, uv, tiles
         pair.notes.append(
             f'The UV map "{active.name}" of "{obj.name}" overlaps, so the bake uses a new one, "{_LAYER}".'
         )
-    uv = _unwrapped(pair, part)
-    write_attribute(
-        obj.data, _LAYER if _LAYER in obj.data.uv_layers else new_layer(obj, _LAYER), "FLOAT2", "CORNER", uv
-    )
+    name = _LAYER if _LAYER in obj.data.uv_layers else new_layer(obj, _LAYER)
+    write_attribute(obj.data, name, "FLOAT2", "CORNER", layout.unwrapped)
     obj.data.uv_layers.active = obj.data.uv_layers[_LAYER]
-    return _LAYER, uv[corners], [0]
 
 
 def _unwrapped(pair: Pair, part: Part) -> np.ndarray:

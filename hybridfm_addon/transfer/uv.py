@@ -1,5 +1,6 @@
 """UV maps, and the seams that they imply."""
 
+from functools import partial
 from typing import Any
 
 import bpy
@@ -10,11 +11,11 @@ from hfm_core.transfer.mixing import mixed
 from hfm_core.transfer.options import Options, chosen_names
 from hfm_core.transfer.uv.seams import parted_edges
 
-from ..calls import call
+from ..plans import Plan, computed
 from ..scene.arrays import corner_uvs, is_private, read, write, write_attribute
 from ..scene.character import Character, Part
-from .cutting import cut_along_seams
-from .pair import Pair
+from .draft import shown_name
+from .pair import Pair, Write
 
 
 def found(source: Character, options: Options) -> list[str]:
@@ -25,14 +26,24 @@ def found(source: Character, options: Options) -> list[str]:
     return chosen_names(options.uv_layers, names, "UV map")
 
 
-def move(pair: Pair) -> None:
+def layers(pair: Pair) -> list[np.ndarray]:
+    active = pair.options.uv_layers == "ACTIVE"
+    return [character_uvs(pair.source, name, active) for name in found(pair.source, pair.options)]
+
+
+def plan(pair: Pair) -> Plan[Write]:
     names = found(pair.source, pair.options)
-    layers = [character_uvs(pair.source, name, pair.options.uv_layers == "ACTIVE") for name in names]
-    if pair.options.cut_seams:
-        cut_along_seams(pair, layers)
+    moved = yield from moved_corners(pair, layers(pair), [True] * len(names))
+    return partial(_write, names, moved)
+
+
+def moved_corners(pair: Pair, values: list[np.ndarray], blend: list[bool]) -> Plan[list[np.ndarray]]:
+    sides: dict[str, Any] = {"source": pair.source.polygons, "target": pair.target.polygons}
+    return (yield from computed("corner_values", mapping=pair.mapping, **sides, layers=values, blend=blend))
+
+
+def _write(names: list[str], moved: list[np.ndarray], pair: Pair) -> None:
     polygons = pair.target.polygons
-    sides: dict[str, Any] = {"source": pair.source.polygons, "target": polygons}
-    moved = call("corner_values", mapping=pair.mapping, **sides, layers=layers, blend=[True] * len(layers))
     factor = pair.factor_on("FACE")[polygons.polygon]
     following = polygons.following()
     theirs = next(obj.data for obj in pair.source.objects if obj.data.uv_layers)
@@ -83,10 +94,11 @@ def put_first(mesh: bpy.types.Mesh, names: list[str]) -> None:
 
 
 def new_layer(obj: bpy.types.Object, name: str) -> str:
+    owner = shown_name(obj)
     if name in obj.data.attributes or name in obj.vertex_groups:
-        raise InputError(f'"{obj.name}" has other data called "{name}", the name of the new UV map. Rename that.')
+        raise InputError(f'"{owner}" has other data called "{name}", the name of the new UV map. Rename that.')
     if obj.data.uv_layers.new(name=name, do_init=bool(obj.data.uv_layers)) is None:
-        raise InputError(f'"{obj.name}" has no room for the UV map "{name}": Blender allows eight. Delete one.')
+        raise InputError(f'"{owner}" has no room for the UV map "{name}": Blender allows eight. Delete one.')
     return name
 
 

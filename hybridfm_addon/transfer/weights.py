@@ -7,12 +7,12 @@ from hfm_core.transfer.options import Options, chosen_names
 from hfm_core.transfer.records import Rows
 from hfm_core.transfer.weights.combine import combined, is_skin, merged, where
 
-from ..calls import call
+from ..plans import Plan, computed
 from ..scene.arrays import read_weights, write_weights
 from ..scene.character import Character, Part
 from ..scene.skin import character_weights, group_names, renumbered, rigs_of
-from .pair import Pair
-from .rig.fitting import fitted_rig
+from .pair import Pair, Write
+from .rig.fitting import plan_fit
 
 
 def found(source: Character, options: Options) -> list[str]:
@@ -25,59 +25,67 @@ def found(source: Character, options: Options) -> list[str]:
     return names if skin else []
 
 
-def move(pair: Pair) -> None:
-    move_skin(pair, found(pair.source, pair.options), replace=isinstance(pair.options.groups, str))
+def plan(pair: Pair) -> Plan[Write]:
+    return plan_skin(pair, found(pair.source, pair.options), replace=isinstance(pair.options.groups, str))
 
 
-def move_skin(pair: Pair, chosen: list[str], replace: bool) -> None:
+def plan_skin(pair: Pair, chosen: list[str], replace: bool) -> Plan[Write]:
     """Move the chosen groups. With `replace`, deform groups that only the target has are emptied."""
     source, target, options = pair.source, pair.target, pair.options
     theirs = group_names(source)
-    heirs = _heirs(pair, chosen)
+    heirs = (yield from _fitted_heirs(pair, chosen)) if pair.new_rig else _heirs(pair, chosen)
     chosen = list(dict.fromkeys([*(name for name in chosen if pair.new_rig or name not in heirs), *heirs.values()]))
     own_groups = [group.name for obj in target.objects for group in obj.vertex_groups]
     names = list(dict.fromkeys(theirs + chosen + own_groups))
-    given, old = character_weights(source, names), {obj: read_weights(obj) for obj in target.objects}
-    deform = _deform_columns(pair, names, given, old) & ~_marked(names, [options.mask])
-    locks = {obj: _marked(names, [g.name for g in obj.vertex_groups if g.lock_weight]) for obj in target.objects}
-    given = where(given, ~np.all(list(locks.values()), axis=0)[given.column])
+    given = character_weights(source, names)
+    deform = _deform_columns(pair, names, given) & ~_marked(names, [options.mask])
+    given = where(given, ~np.all([_locks(obj, names) for obj in target.objects], axis=0)[given.column])
     taken = _marked(names, chosen) & ~_marked(names, [options.mask])
     if replace and (deform & taken)[given.column].any():
         taken |= deform
-    new = _moved(pair, given, deform, options, _parents(source, names))
+    if tuple(names) not in pair.skins:
+        pair.skins[tuple(names)] = yield from _moved(pair, given, deform, options, _parents(source, names))
+    new = pair.skins[tuple(names)]
     if heirs:
         new = merged(new, np.array([names.index(heirs.get(name, name)) for name in names]))
-    for part in target.own_parts:
-        obj = part.object
-        _add_groups(obj, chosen, theirs)
-        own = renumbered(old[obj], obj.vertex_groups.keys(), names)
-        factor = pair.factor[part.vertices]
-        final = combined(own, _rows_of(new, part), factor, taken, deform, locks[obj], options.limit)
-        write_weights(obj, old[obj], renumbered(final, names, obj.vertex_groups.keys()))
+
+    def write(pair: Pair) -> None:
+        for part in pair.target.own_parts:
+            obj, old = part.object, read_weights(part.object)
+            _add_groups(obj, chosen, theirs)
+            own, factor = renumbered(old, obj.vertex_groups.keys(), names), pair.factor[part.vertices]
+            final = combined(own, _rows_of(new, part), factor, taken, deform, _locks(obj, names), options.limit)
+            write_weights(obj, old, renumbered(final, names, obj.vertex_groups.keys()))
+        if heirs and not pair.new_rig:
+            pair.inherited, (name, heir) = set(heirs), next(iter(heirs.items()))
+            pair.notes.append(
+                f'The rig of "{pair.target.objects[0].name}" lacks {len(heirs)} of the source\'s bones. Their weights '
+                f'went to the nearest bones that it has, as those of "{name}" to "{heir}".'
+            )
+
+    return write
+
+
+def _locks(obj: bpy.types.Object, names: list[str]) -> np.ndarray:
+    return _marked(names, [group.name for group in obj.vertex_groups if group.lock_weight])
+
+
+def _fitted_heirs(pair: Pair, chosen: list[str]) -> Plan[dict[str, str]]:
+    """The bone that takes the weights of each one that the target has no limb for."""
+    rig = rigs_of(pair.source)[0]
+    rows, names = (yield from plan_fit(pair, rig)).heir, rig.data.bones.keys()
+    heirs = {name: names[row] for name, row in zip(names, rows, strict=True)}
+    return {n: heir for n, heir in heirs.items() if n != heir and n in chosen and rig.data.bones[heir].use_deform}
 
 
 def _heirs(pair: Pair, chosen: list[str]) -> dict[str, str]:
-    """The bone that takes the weights of each one that the target has no use for."""
-    rigs, own = rigs_of(pair.source), set(_deform_bones(pair.target))
-    if rigs and pair.new_rig:
-        names = rigs[0].data.bones.keys()
-        heirs = {name: names[row] for name, row in zip(names, fitted_rig(pair, rigs[0]).heir, strict=True)}
-        return {
-            name: heir
-            for name, heir in heirs.items()
-            if name != heir and name in chosen and rigs[0].data.bones[heir].use_deform
-        }
-    heirs = {}
-    for bone in (bone for rig in rigs for bone in rig.data.bones if bone.use_deform and bone.name not in own):
+    """The bone that takes the weights of each one that the target's own rig lacks."""
+    own, heirs = set(_deform_bones(pair.target)), {}
+    for bone in (bone for rig in rigs_of(pair.source) for bone in rig.data.bones if bone.use_deform):
         family = (*bone.parent_recursive, *bone.children_recursive)  # a root that is lacking has only descendants
-        if bone.name in chosen and (heir := next((each.name for each in family if each.name in own), None)):
+        heir = next((each.name for each in family if each.name in own), None)
+        if heir and bone.name in chosen and bone.name not in own:
             heirs[bone.name] = heir
-    for name, heir in list(heirs.items())[:1]:
-        pair.notes.append(
-            f'The rig of "{pair.target.objects[0].name}" lacks {len(heirs)} of the source\'s bones. Their weights went '
-            f'to the nearest bones that it has, as those of "{name}" to "{heir}".'
-        )
-    pair.inherited = set(heirs)
     return heirs
 
 
@@ -101,38 +109,46 @@ def unbound(pair: Pair) -> list[str]:
     ]
 
 
-def copy_groups(pair: Pair, names: list[str]) -> None:
+def plan_groups(pair: Pair, names: list[str]) -> Plan[Write]:
     """Bring groups that other data refers to, to the objects that lack them, and touch no other weights."""
-    lacking = {part: [n for n in names if n not in part.object.vertex_groups] for part in pair.target.own_parts}
-    if not any(lacking.values()):
-        return
-    new = _moved(pair, character_weights(pair.source, names), np.zeros(len(names), bool), Options())
-    for part, own in lacking.items():
-        _add_groups(part.object, own, names)
-        rows = _rows_of(where(new, _marked(names, own)[new.column]), part)
-        write_weights(part.object, where(rows, rows.row < 0), renumbered(rows, names, part.object.vertex_groups.keys()))
+    names = [name for name in dict.fromkeys(names) if name in group_names(pair.source)]
+    if all(name in obj.vertex_groups for obj in pair.target.objects for name in names):
+        return lambda pair: None
+    new = yield from _moved(pair, character_weights(pair.source, names), np.zeros(len(names), bool), Options())
+
+    def write(pair: Pair) -> None:
+        for part in pair.target.own_parts:
+            obj, lacking = part.object, [name for name in names if name not in part.object.vertex_groups]
+            _add_groups(obj, lacking, names)
+            rows = _rows_of(where(new, _marked(names, lacking)[new.column]), part)
+            write_weights(obj, where(rows, rows.row < 0), renumbered(rows, names, obj.vertex_groups.keys()))
+
+    return write
 
 
 def _deform_bones(character: Character) -> list[str]:
     return [bone.name for rig in rigs_of(character) for bone in rig.data.bones if bone.use_deform]
 
 
-def _deform_columns(pair: Pair, names: list[str], given: Rows, old: dict[bpy.types.Object, Rows]) -> np.ndarray:
+def _deform_columns(pair: Pair, names: list[str], given: Rows) -> np.ndarray:
     if bones := _deform_bones(pair.source) + _deform_bones(pair.target):
         return _marked(names, bones)
     deform = _marked(names, group_names(pair.source))
     if not is_skin(given, deform, len(pair.source.mesh.vertices)):
         return np.zeros_like(deform)
-    for obj, rows in old.items():
+    for obj in pair.target.objects:
         columns = _marked(obj.vertex_groups.keys(), [name for name in names if name != pair.options.mask])
-        if is_skin(rows, columns, len(obj.data.vertices)):
+        if is_skin(read_weights(obj), columns, len(obj.data.vertices)):
             deform |= _marked(names, obj.vertex_groups.keys())
     return deform
 
 
-def _moved(pair: Pair, given: Rows, deform: np.ndarray, options: Options, parents: np.ndarray | None = None) -> Rows:
+def _moved(
+    pair: Pair, given: Rows, deform: np.ndarray, options: Options, parents: np.ndarray | None = None
+) -> Plan[Rows]:
     settings = {name: getattr(options, name) for name in ("smooth", "rigid_parts", "fill_below")}
-    return Rows(*call("weights", mapping=pair.mapping, given=given, deform=deform, parents=parents, **settings))
+    rows = yield from computed("weights", mapping=pair.mapping, given=given, deform=deform, parents=parents, **settings)
+    return Rows(*rows)
 
 
 def _add_groups(obj: bpy.types.Object, chosen: list[str], available: list[str]) -> None:

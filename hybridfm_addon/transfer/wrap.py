@@ -1,5 +1,7 @@
 """Wrap: the source's topology in the target's shape."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import bpy
@@ -7,53 +9,55 @@ import numpy as np
 from mathutils import Matrix
 
 from hfm_core.geometry.vectors import transformed
-from hfm_core.progress import Progress
+from hfm_core.progress import Progress, portion
 from hfm_core.transfer.mixing import mixed
 from hfm_core.transfer.options import Options
 
-from ..calls import call
+from ..plans import Plan, computed
 from ..scene import stored
 from ..scene.arrays import read, rest_positions, write
 from ..scene.character import Objects, read_character
-from ..scene.editing import object_mode, transaction
-from ..scene.matching import checked_pair
+from ..scene.matching import Matching, checked_pair
 from ..scene.placement import world_matrix
 from ..scene.preview import select_vertices
-from .pair import Pair, matched_pair, split_options
+from .pair import Made, Pair, matched_pair, split_options
 from .shape_keys import key_named
 
 
-def run_wrap(
-    source: Objects, target: Objects, as_shape_key: bool, given: dict[str, Any], progress: Progress
-) -> tuple[list[bpy.types.Object], list[str]]:
-    """The new or changed objects, and sentences for the user."""
+def plan_wrap(
+    source: Objects,
+    target: Objects,
+    as_shape_key: bool,
+    given: dict[str, Any],
+    progress: Progress,
+    finished: Sequence[Matching] = (),
+) -> Plan[Callable[[], Made]]:
     options, matching = split_options(given, Options)
     sources, targets = checked_pair(source, target)
-    with object_mode():
-        pair = matched_pair(read_character(sources, "source"), targets, options, matching, progress)
-        points, factor, rotation, faulty = call("wrap", progress, mapping=pair.mapping, factor=pair.factor)
-        faulty &= factor > 0
-        # The source, set down at the target's origin and turned as the target is, but at its own size.
-        move = np.eye(4)
-        move[:3, :3] = rotation
-        move[:3, 3] = np.array(world_matrix(targets[0]).translation) - rotation @ pair.source.parts[0].matrix[:3, 3]
-        # A linked target can still be wrapped onto; it just cannot keep the map.
-        keepers = (
-            [] if pair.unstored is None or any(obj.library or obj.override_library for obj in targets) else targets
-        )
-        results = []
-        with transaction(keepers + (sources if as_shape_key else [])):
-            if keepers:
-                pair.store_map()
-            for part in pair.source.own_parts:
-                matrix, rest = move @ part.matrix, rest_positions(part.object.data)
-                shape = mixed(rest, transformed(points[part.vertices], np.linalg.pinv(matrix)), factor[part.vertices])
-                if as_shape_key:
-                    write(key_named(part.object, targets[0].name).data, "co", shape)
-                results.append(part.object if as_shape_key else _new_object(pair, part.object, shape, matrix))
-                if faulty.any() or not as_shape_key:
-                    select_vertices(results[-1].data, faulty[part.vertices])
-        bpy.context.view_layer.update()
+    character = read_character(sources, "source")
+    pair = yield from matched_pair(character, targets, options, matching, portion(progress, 0, 2), finished)
+    fit = yield from computed("wrap", portion(progress, 1, 2), mapping=pair.mapping, factor=pair.factor)
+    return partial(_write, pair, as_shape_key, *fit)
+
+
+def _write(
+    pair: Pair, as_shape_key: bool, points: np.ndarray, factor: np.ndarray, rotation: np.ndarray, faulty: np.ndarray
+) -> Made:
+    target, faulty, results = pair.target.objects[0], faulty & (factor > 0), []
+    # The source, set down at the target's origin and turned as the target is, but at its own size.
+    move = np.eye(4)
+    move[:3, :3] = rotation
+    move[:3, 3] = np.array(world_matrix(target).translation) - rotation @ pair.source.parts[0].matrix[:3, 3]
+    with pair.keeping_map(pair.source.objects if as_shape_key else []):
+        for part in pair.source.own_parts:
+            matrix, rest = move @ part.matrix, rest_positions(part.object.data)
+            shape = mixed(rest, transformed(points[part.vertices], np.linalg.pinv(matrix)), factor[part.vertices])
+            if as_shape_key:
+                write(key_named(part.object, target.name).data, "co", shape)
+            results.append(part.object if as_shape_key else _new_object(pair, part.object, shape, matrix))
+            if faulty.any() or not as_shape_key:
+                select_vertices(results[-1].data, faulty[part.vertices])
+    bpy.context.view_layer.update()
     if faulty.any():
         pair.notes.append(
             f"{faulty.sum():,} vertices could not be laid on the target without folding or crushing the mesh. They are "

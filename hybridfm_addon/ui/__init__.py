@@ -8,6 +8,7 @@ from bpy.app.handlers import persistent
 
 from .. import child
 from . import (
+    accessories,
     checkpoints,
     choosing,
     image_model,
@@ -34,6 +35,7 @@ CLASSES = (
     *choosing.CLASSES,
     *landmarks.CLASSES,
     *viewing.CLASSES,
+    *accessories.CLASSES,
     *map_files.CLASSES,
     *checkpoints.CLASSES,
     *image_model.CLASSES,

@@ -1,21 +1,23 @@
 """Match, Transfer and Wrap."""
 
-from collections.abc import Generator, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Generator
 from typing import Any
 
 import bpy
 
 from hfm_core import InputError
-from hfm_core.progress import portion, silent
+from hfm_core.progress import Progress, portion, silent
 
 from .. import api
-from ..calls import Pending, Replay
+from ..plans import Plan, carried_out
 from ..scene import landmarks, preview, stored
 from ..scene.editing import object_mode, transaction
 from ..scene.matching import Matching
-from ..transfer.wrap import run_wrap
-from .pair import OnPair, Pair, found_again, put_in_panel
+from ..transfer.pair import Made
+from ..transfer.run import plan_transfer
+from ..transfer.wrap import plan_wrap
+from .accessories import select_suspect
+from .pair import Meshes, OnPair, Pair, found_again, put_in_panel
 from .properties import (
     KINDS,
     MaskOptions,
@@ -27,6 +29,9 @@ from .properties import (
     wrap_property,
 )
 from .running import Steps, Waiting, Work
+from .watching import Watch
+
+Writing = Callable[[], tuple[str, list[str]]]  # writes, and gives what was done and the notes on it, for the user
 
 
 def _match_each(pair: Pair, options: dict[str, Any], again: bool) -> Generator[Work, None, tuple[Pair, list[Matching]]]:
@@ -52,16 +57,6 @@ def quoted_names(objects: list[bpy.types.Object]) -> str:
 
 
 class _Matching(OnPair, MatchOptions, Waiting):
-    @contextmanager
-    def as_one_change(self, pair: Pair, needed: bool) -> Iterator[None]:
-        """Each step is all or nothing by itself. Several need a transaction around them."""
-        if not needed:
-            yield
-            return
-        with object_mode(), transaction(pair.receivers) as notes:
-            yield
-        self.warn(notes)
-
     def match(self, pair: Pair, options: dict[str, Any], in_window: bool, only_first: bool = False) -> Steps:
         """Match every target, or only the first, and store and report the maps."""
         if in_window:
@@ -69,12 +64,15 @@ class _Matching(OnPair, MatchOptions, Waiting):
         marks = pair.marks()
         chosen = pair._replace(targets=pair.targets[:1]) if only_first else pair
         chosen, matches = yield from _match_each(chosen, options, again=True)
-        with self.as_one_change(chosen, len(matches) > 1):
+        with object_mode(chosen.receivers), transaction(chosen.receivers if len(matches) > 1 else []) as copied:
             maps = [matching.finish() for matching in matches]
+        self.warn(copied)
         if in_window:
             put_in_panel(bpy.context, found_again(marks))
         for target, found in zip(chosen.targets, maps, strict=True):
             self.warn(found.warnings)
+            if any(name.endswith("suspect") for name in found._marked):
+                self.warn(select_suspect(chosen._replace(targets=[target]).characters(), found))
             grade, sentence = preview.verdict(found.confidence)
             self.report({"WARNING" if grade == "POOR" else "INFO"}, f"{quoted_names(target)}: {sentence}")
 
@@ -125,9 +123,12 @@ class UsingMap(_Matching):
     def choices(self, settings: Any) -> dict[str, Any]:
         raise NotImplementedError
 
-    def apply(self, pair: Pair, progress: api.Progress, **options: Any) -> tuple[str, list[str]]:
-        """What was done and the notes on it, for the user. It may be broken off and called again; see `calls`."""
+    def plan(self, pair: Pair, progress: Progress, finished: list[Matching], **options: Any) -> Plan[Writing]:
         raise NotImplementedError
+
+    def others(self, choices: dict[str, Any]) -> list[bpy.types.Object]:
+        """The meshes that the plan reads besides the pair."""
+        return []
 
     def steps(self, in_window: bool) -> Steps:
         settings, pair = self.settings(bpy.context), self.pair(bpy.context)
@@ -135,18 +136,27 @@ class UsingMap(_Matching):
         if in_window:
             _leave_edit_mode()
         elif not self.panel:  # a script's options hold even against a stored map, and nothing needs drawing
-            return self.conclude(*self.apply(pair, silent, **choices, **options))
+            return self.conclude(*carried_out(self.plan(pair, silent, [], **choices, **options)))
         pair, matches = yield from _match_each(pair, options, again=False)
-        marks, replay = pair.marks(), Replay(self.stage)
-        while True:
-            yield replay
-            pair = found_again(marks)
-            with suppress(Pending), replay.attempt(), self.as_one_change(pair, bool(matches)):
-                warnings = [warning for matching in matches for warning in matching.finish().warnings]
-                done, notes = self.apply(pair, replay.report, **choices)
-                break
-        self.conclude(done, warnings + notes)
+        watch, objects = Watch(self.stage), pair.source + pair.receivers + self.others(choices)
+        self.conclude(*(yield from watch.over(self.plan(pair, watch.report, matches, **choices), objects)))
         put_in_panel(bpy.context, pair)
+
+    def plan_each(
+        self, pair: Pair, plan: Callable[[Meshes, Progress], Plan[Callable[[], Made]]], progress: Progress, also: Meshes
+    ) -> Plan[Callable[[], Made]]:
+        """One plan for each target, written as one change, which may touch `also`."""
+        writes, count = [], len(pair.targets)
+        for index, target in enumerate(pair.targets):
+            writes.append((yield from plan(target, portion(progress, index, count))))
+        own = [obj for obj in pair.receivers if not (obj.library or obj.override_library)]
+
+        def write() -> Made:
+            with transaction(own + also if count > 1 else []) as copied:
+                results = [each() for each in writes]
+            return [obj for made, _ in results for obj in made], copied + [n for _, notes in results for n in notes]
+
+        return write
 
     def conclude(self, done: str, notes: list[str]) -> None:
         self.report({"INFO"}, done)
@@ -171,10 +181,11 @@ class HYBRIDFM_OT_transfer(TransferOptions, UsingMap):
     def choices(self, settings: Any) -> dict[str, Any]:
         return {"data": set(settings.data), **transfer_options(settings)}
 
-    def apply(self, pair: Pair, progress: api.Progress, **options: Any) -> tuple[str, list[str]]:
-        notes = api.transfer(pair.source, pair.targets, progress=progress, **options)
-        kinds = ", ".join(label for kind, (label, _) in KINDS.items() if kind in options["data"])
-        return f"Transferred to {quoted_names(pair.receivers)}: {kinds}", notes
+    def plan(self, pair: Pair, progress: Progress, finished: list[Matching], **options: Any) -> Plan[Writing]:
+        data = options.pop("data")
+        write = yield from plan_transfer(pair.source, pair.targets, data, options, progress, finished)
+        kinds = ", ".join(label for kind, (label, _) in KINDS.items() if kind in data)
+        return lambda: (f"Transferred to {quoted_names(pair.receivers)}: {kinds}", write())
 
 
 class HYBRIDFM_OT_wrap(MaskOptions, UsingMap):
@@ -190,15 +201,20 @@ class HYBRIDFM_OT_wrap(MaskOptions, UsingMap):
     def choices(self, settings: Any) -> dict[str, Any]:
         return {name: getattr(settings, name) for name in ("as_shape_key", *MaskOptions.__annotations__)}
 
-    def apply(self, pair: Pair, progress: api.Progress, **options: Any) -> tuple[str, list[str]]:
-        as_key, count = options.pop("as_shape_key"), len(pair.targets)
-        with object_mode(), transaction(pair.source if as_key and count > 1 else []):
-            results = [
-                run_wrap(pair.source, target, as_key, options, portion(progress, index, count))
-                for index, target in enumerate(pair.targets)
-            ]
-        made = quoted_names([obj for objects, _ in results for obj in objects])
-        return f"{'Added a shape key to' if as_key else 'Made'} {made}", [n for _, notes in results for n in notes]
+    def plan(self, pair: Pair, progress: Progress, finished: list[Matching], **options: Any) -> Plan[Writing]:
+        as_key = options.pop("as_shape_key")
+        write_all = yield from self.plan_each(
+            pair,
+            lambda target, part: plan_wrap(pair.source, target, as_key, options, part, finished),
+            progress,
+            pair.source if as_key else [],
+        )
+
+        def write() -> tuple[str, list[str]]:
+            made, notes = write_all()
+            return f"{'Added a shape key to' if as_key else 'Made'} {quoted_names(made)}", notes
+
+        return write
 
 
 CLASSES = (HYBRIDFM_OT_match, HYBRIDFM_OT_next_guess, HYBRIDFM_OT_transfer, HYBRIDFM_OT_wrap)

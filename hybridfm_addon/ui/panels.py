@@ -7,7 +7,7 @@ import bpy
 
 from hfm_core import InputError
 
-from . import image_model, running, status
+from . import accessories, image_model, running, status
 from .pair import Meshes, in_panel, selected_pair
 from .properties import KINDS
 from .viewing import FUNCTIONS, MODES
@@ -88,6 +88,7 @@ class HYBRIDFM_PT_result(Sidebar):
         for warning in shot.warnings:
             paragraph(layout, warning, "ERROR")
         image_model.draw_offer(layout, shot.warnings)
+        accessories.draw(layout, shot, problem)
         if shot.guess:
             layout.label(text=f"This is guess {shot.guess + 1}")
         button(layout, "next_guess", problem, icon="FILE_REFRESH")
@@ -137,6 +138,7 @@ class HYBRIDFM_PT_regions(Sidebar):
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, sides = labelled(self.layout), status.on_show(context, or_active=False)
+        layout.prop(context.scene.hybridfm, "accessories")
         paragraph(layout, "Vertex groups that the other mesh has no part for.")
         for index, name in enumerate(("exclude_source", "exclude_target")):
             group_field(layout, context.scene.hybridfm, name, sides[index] if sides else [])

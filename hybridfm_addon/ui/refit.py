@@ -7,10 +7,12 @@ import bpy
 from bpy.props import EnumProperty, IntProperty, StringProperty
 
 from hfm_core import InputError
-from hfm_core.progress import Progress, portion
+from hfm_core.progress import Progress
 
-from ..transfer.refit import RefitOptions, checked_clothes, run_refit
-from .operators import UsingMap, quoted_names
+from ..plans import Plan
+from ..scene.matching import Matching
+from ..transfer.refit import RefitOptions, checked_clothes, plan_refit
+from .operators import UsingMap, Writing, quoted_names
 from .pair import Meshes, Pair, found_again, in_panel, panel_pair, selected_meshes, selected_pair
 from .properties import plain
 from .widgets import Sidebar, button, labelled, paragraph
@@ -68,18 +70,23 @@ class HYBRIDFM_OT_refit(RefitProperties, UsingMap):
         options = {option.name: getattr(holder, option.name) for option in fields(RefitOptions)}
         return options | {"clothes": Pair(_clothes(bpy.context, self.pair(bpy.context)), []).marks()}
 
-    def apply(self, pair: Pair, progress: Progress, **options: Any) -> tuple[str, list[str]]:
-        clothes, count = found_again(options.pop("clothes")).source, len(pair.targets)
-        with self.as_one_change(pair, count > 1):
-            results = [
-                run_refit(pair.source, target, clothes, options, portion(progress, index, count))
-                for index, target in enumerate(pair.targets)
-            ]
-        made = [obj for copies, _ in results for obj in copies]
-        for obj in made:  # a copy of a selected object is selected, and would be taken for clothes the next time
-            if obj.name in bpy.context.view_layer.objects:
-                obj.select_set(False)
-        return f"Made {quoted_names(made)}", [note for _, notes in results for note in notes]
+    def others(self, choices: dict[str, Any]) -> Meshes:
+        return found_again(choices["clothes"]).source
+
+    def plan(self, pair: Pair, progress: Progress, finished: list[Matching], **options: Any) -> Plan[Writing]:
+        clothes = found_again(options.pop("clothes")).source
+        write_all = yield from self.plan_each(
+            pair, lambda target, part: plan_refit(pair.source, target, clothes, options, part, finished), progress, []
+        )
+
+        def write() -> tuple[str, list[str]]:
+            made, notes = write_all()
+            for obj in made:  # a copy of a selected object is selected, and would be taken for clothes the next time
+                if obj.name in bpy.context.view_layer.objects:
+                    obj.select_set(False)
+            return f"Made {quoted_names(made)}", notes
+
+        return write
 
 
 class HYBRIDFM_PT_refit(Sidebar):

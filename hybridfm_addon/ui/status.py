@@ -61,6 +61,7 @@ class Snapshot:
     verdict: str = ""
     warnings: list[str] = field(default_factory=list)
     guess: int = 0
+    marked: dict[str, list[str]] = field(default_factory=dict)  # the names of what is "aside", and "suspect"
     marks: list[Mark] = field(default_factory=list)
     marks_unused: bool = False
     layers: list[Layer] = field(default_factory=list)
@@ -231,6 +232,9 @@ def _describe(
     if head and found:
         shot.grade, shot.verdict = preview.verdict(found.confidence)
         shot.warnings, shot.guess = found.warnings, head.options.get("guess", 0)
+        for name, marked in found._marked.items():
+            side, kind = name.split()
+            shot.marked.setdefault(kind, []).extend(preview.named(source if side == "source" else target, marked))
         rows = [[landmark.source.row, landmark.target.row] for landmark in placed if not landmark.problem]
         shot.marks_unused = rows != (head.options.get("landmarks") or [])
         if view.probe is not None and view.probe < len(found.face):

@@ -91,7 +91,7 @@ class HYBRIDFM_OT_select_doubtful(OnPair, Reporting):
         put_in_panel(context, pair)  # the selection that may have named the pair is about to change
         if context.mode != "OBJECT":
             bpy.ops.object.mode_set(mode="OBJECT")
-        count = preview.select_doubtful(target, found, self.below)
+        count = preview.select_rows(target, found.confidence < self.below)
         for obj in context.view_layer.objects:
             obj.select_set(obj in target.objects)
         context.view_layer.objects.active = target.objects[0]

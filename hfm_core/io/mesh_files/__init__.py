@@ -12,7 +12,7 @@ from ...correspondence import NamedMesh
 from ...errors import InputError
 from ...geometry.checks import checked_mesh
 from ...geometry.mesh import Mesh
-from ..storage import FilePath, open_input, read_arrays
+from ..storage import FilePath, open_input
 from .gltf import read_gltf
 from .obj import read_obj
 from .off import read_off

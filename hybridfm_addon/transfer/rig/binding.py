@@ -6,17 +6,16 @@ import bpy
 
 from ...scene.editing import SKINNING
 from ...scene.placement import world_matrix
-from ...scene.skin import group_names
 from ..pair import Pair
-from ..weights import copy_groups
+
+
+def model_modifiers(pair: Pair, theirs: bpy.types.Object) -> list[bpy.types.ArmatureModifier]:
+    """The source's object with the most Armature modifiers is the model for all."""
+    return max(([each for each in _skinning(obj) if each.object == theirs] for obj in pair.source.objects), key=len)
 
 
 def bind(pair: Pair, theirs: bpy.types.Object, rig: bpy.types.Object) -> None:
-    """The source's object with the most Armature modifiers is the model for all."""
-    stacks = ([each for each in _skinning(obj) if each.object == theirs] for obj in pair.source.objects)
-    models = max(stacks, key=len)
-    masks = [model.vertex_group for model in models if model.vertex_group in group_names(pair.source)]
-    copy_groups(pair, list(dict.fromkeys(masks)))
+    models = model_modifiers(pair, theirs)
     for obj in pair.target.objects:
         old, last = _skinning(obj), None
         for index, model in enumerate(models or [None]):

@@ -9,8 +9,7 @@ from hfm_core.transfer.rig.bones import FittedRig, Skeleton
 from hfm_core.transfer.rig.planting import skin_hull
 from hfm_core.transfer.rig.retarget import Retargeting
 
-from ...calls import call
-from ...scene import stored
+from ...plans import Plan, computed
 from ...scene.build import built_vertices
 from ...scene.placement import world_matrix
 from ...scene.skin import deform_weights
@@ -18,11 +17,11 @@ from ..pair import Pair
 from .bones import parent_rows, rest_matrices, steered_rows
 
 
-def fitted_rig(pair: Pair, theirs: bpy.types.Object) -> FittedRig:
+def plan_fit(pair: Pair, theirs: bpy.types.Object) -> Plan[FittedRig]:
     """With a row for each of `theirs.data.bones`. The weights and the armature of one transfer share one fit."""
     if theirs not in pair.fitted:
-        bones, head = theirs.data.bones, stored.header(pair.target.objects[0])
-        found = call(
+        bones = theirs.data.bones
+        found = yield from computed(
             "place_bones",
             mapping=built_mapping(pair),
             skin=deform_weights(pair.source, theirs),
@@ -31,7 +30,7 @@ def fitted_rig(pair: Pair, theirs: bpy.types.Object) -> FittedRig:
             z_axes=np.array([bone.matrix_local.col[2][:3] for bone in bones], float),
             parents=parent_rows(theirs, bones.keys()),
             steers=steered_rows(theirs, bones.keys()),
-            up_axis=head.options.get("up", "Z") if head else "Z",
+            up_axis=pair.match_options.get("up", "Z"),
         )
         fitted = FittedRig(*found)
         pair.fitted[theirs] = fitted._replace(skeleton=Skeleton(*fitted.skeleton))
@@ -49,7 +48,7 @@ def built_mapping(pair: Pair) -> SurfaceMap:
 
 def retargeting(pair: Pair, theirs: bpy.types.Object, rig: bpy.types.Object) -> Retargeting:
     """From the source's rig to its fitted copy, whose weights the target must have."""
-    names, fitted, mapping, hulls = theirs.data.bones.keys(), fitted_rig(pair, theirs), built_mapping(pair), []
+    names, fitted, mapping, hulls = theirs.data.bones.keys(), pair.fitted[theirs], built_mapping(pair), []
     for character, mesh, matrix in (
         (pair.source, mapping.source, np.array(world_matrix(theirs), float)),
         (pair.target, mapping.target, fitted.matrix),

@@ -13,12 +13,12 @@ from ...scene.character import read_character
 from ...scene.skin import deform_weights
 from ..pair import Pair
 from .bones import has_constraints, rest_at, rest_matrices
-from .fitting import fitted_rig, retargeting
+from .fitting import retargeting
 
 
 def match_rest_pose(pair: Pair, theirs: bpy.types.Object, rig: bpy.types.Object) -> None:
     """For a rig that is fitted and in no collection yet. The target's shape keys, map and landmarks go along."""
-    names, fitted = theirs.data.bones.keys(), fitted_rig(pair, theirs)
+    names, fitted = theirs.data.bones.keys(), pair.fitted[theirs]
     old, new = rest_matrices(theirs, names), rest_matrices(rig, names)
     pose = retargeting(pair, theirs, rig).goal(old[None])[0][0]
     deformations = fitted.matrix @ pose @ np.linalg.inv(fitted.matrix @ new)
@@ -28,7 +28,6 @@ def match_rest_pose(pair: Pair, theirs: bpy.types.Object, rig: bpy.types.Object)
     rest_at(rig, names, pose, disconnect=plain)
     pair.fitted[theirs] = fitted._replace(correction=np.broadcast_to(np.eye(3), fitted.correction.shape))
 
-    head = stored.header(pair.target.objects[0])
     blended = skinning(deform_weights(pair.target, theirs), deformations, len(pair.target.mesh.vertices))
     for part in pair.target.own_parts:
         mesh, local = part.object.data, np.linalg.inv(part.matrix) @ blended[part.vertices] @ part.matrix
@@ -37,4 +36,4 @@ def match_rest_pose(pair: Pair, theirs: bpy.types.Object, rig: bpy.types.Object)
             write(points, "co", moved_by(local, read(points, "co", width=3)))
         mesh.update()
     pair.target = read_character(pair.target.objects, "target")
-    stored.write(pair.source, pair.target, pair.found, head.options if head else {})
+    stored.write(pair.source, pair.target, pair.found, pair.match_options)

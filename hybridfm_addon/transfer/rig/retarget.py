@@ -12,7 +12,7 @@ from .bones import has_constraints, matrices, preset_rows, read_channels, steere
 from .clips import Clip, Use, copy_clips, seal
 from .constraints import shift_limits
 from .curves import Curves, quaternion_map, rotation_property, rotation_values
-from .fitting import fitted_rig, retargeting
+from .fitting import retargeting
 from .stand_in import StandIn, stand_in
 
 _NO_TURN = 1e-3  # in the entries of a rotation matrix: a twentieth of a degree
@@ -60,7 +60,7 @@ class _Converter:
         target: StandIn,
         keyed: set[str],
     ) -> None:
-        names, self._fitted = theirs.data.bones.keys(), fitted_rig(pair, theirs)
+        names, self._fitted = theirs.data.bones.keys(), pair.fitted[theirs]
         self._source, self._target, self._retargeting = source, target, retargeting(pair, theirs, rig)
         self._bones, self._channels = [rig.pose.bones[name] for name in names], read_channels(rig, names, keyed)
         self._anchors = channels.anchors(self._channels, self._fitted, steered_rows(theirs, names))

@@ -10,7 +10,7 @@ from shapes import box, dancer, error, folded, person, puppet, symmetric, togeth
 
 import hfm_core
 from hfm_core import InputError
-from hfm_core.geometry.mesh import Mesh
+from hfm_core.geometry.mesh import Mesh, submesh
 from hfm_core.io import cache
 from hfm_core.shape.proxy import hull_proxy
 from hfm_core.training.generated.rig import Y, posed, stretched, turn, world_turns
@@ -204,3 +204,30 @@ def test_landmarks_turn_a_shape_that_has_no_front():
 def test_bad_options_are_refused_before_any_work(options, words):
     with pytest.raises(InputError, match=words):
         hfm_core.match(torus(), torus(), progress=lambda *_: pytest.fail("work began"), **options)
+
+
+def with_hat():
+    """The person under a hat that is wider than the shoulders, and the count of the skin's vertices."""
+    brim, crown = pebble(np.array([0, 0, 1.8]), np.array([0.4, 0.4, 0.02])), box((0, 0, 2.0), (0.1, 0.1, 0.2))
+    return together(person().mesh, brim, crown), len(person().mesh.vertices)
+
+
+def test_a_hat_is_set_aside_on_either_side_and_takes_the_place_of_the_head():
+    (hatted, skin), head = with_hat(), person().part("head")
+    found = hfm_core.match(dancer(), hatted)
+    assert error(found, dancer(), dancer().vertices, slice(skin)) < 0.025
+    assert np.isin(np.arange(skin, len(hatted.vertices)), found._marked["target aside"]).mean() > 0.9
+    assert np.mean(found.confidence[skin:] == 0) > 0.9 and found.pull(head)[skin:].mean() > 0.9
+    assert np.mean(hfm_core.match(hatted, dancer()).vertex < skin) > 0.99
+    assert hfm_core.match(dancer(), hatted, accessories=False).confidence.min() > 0
+
+
+@pytest.mark.parametrize("bones", [("upperarm.L",), ("waist",), ("thigh.L", "thigh.R")])
+def test_a_piece_lands_on_its_own_part_and_the_rest_of_a_whole_has_no_counterpart(bones):
+    rig = person()
+    on_piece = sum(rig.part(bone) for bone in bones) + rig.weights[:, 0] * (len(bones) > 1) > 0.5
+    piece, rows = submesh(dancer(), on_piece[rig.mesh.faces].all(axis=1))
+    assert error(hfm_core.match(rig.mesh, piece), rig.mesh, rig.mesh.vertices[rows]) < 0.05
+    found = hfm_core.match(piece, rig.mesh)
+    assert np.mean(found.confidence[~on_piece] == 0) > 0.8 and np.mean(found.confidence[on_piece] > 0) > 0.8
+    assert "only a piece" in found.warnings[-1]

@@ -13,11 +13,11 @@ from hfm_core.correspondence import DOUBTFUL
 from hfm_core.geometry.closest import Surface
 from hfm_core.geometry.mesh import Mesh, submesh, vertex_normals
 from hfm_core.geometry.rigid import yaw
-from hfm_core.geometry.weld import weld
+from hfm_core.geometry.surface_map import SurfaceMap
 from hfm_core.network.devices import Device
 from hfm_core.network.predictor import built_in_weights
 from hfm_core.shape.analysis import ShapeAnalysis
-from hfm_core.shape.hierarchy import build_hierarchy
+from hfm_core.shape.shape import Shape
 from hfm_core.training.generated.rig import Y, posed, stretched, turn, world_turns
 
 
@@ -109,7 +109,7 @@ def test_shapes_without_a_front_go_by_their_placement_and_any_says_that_it_guess
 def test_how_two_shapes_stand_is_no_clue_where_their_planes_of_symmetry_cross(degrees, clue):
     mesh = person().mesh
     source, target = (
-        ShapeAnalysis(build_hierarchy(weld(each)), built_in_weights(), Device())
+        ShapeAnalysis(Shape(each), built_in_weights(), Device())
         for each in (mesh, Mesh(mesh.vertices @ yaw(degrees).T, mesh.faces))
     )
     assert [may_face_alike(source, target, each) for each in ("auto", "same-facing", "any")] == [clue, True, False]
@@ -121,8 +121,13 @@ def test_how_two_shapes_stand_is_no_clue_where_their_planes_of_symmetry_cross(de
 )
 def test_a_close_runner_up_is_named_unless_it_has_only_slid(degrees, shift, way):
     points = np.random.default_rng(0).normal(0, 0.2, (50, 3))
-    first = Guess(Start(np.eye(3), np.eye(3), "features"), None, points, {}, 0.0)
-    second = first._replace(positions=points @ yaw(degrees).T + [0, 0, shift], cost=0.5)
+
+    def onto(images):
+        corners = Mesh(images, np.repeat(np.arange(50), 3).reshape(-1, 3))
+        return SurfaceMap(corners, corners, np.arange(50), np.full((50, 3), 1 / 3), np.ones(50))
+
+    first = Guess(Start(np.eye(3), np.eye(3), "features"), None, onto(points), {}, 0.0)
+    second = first._replace(mapping=onto(points @ yaw(degrees).T + [0, 0, shift]), cost=0.5)
     assert [f"may be {way}:" in warning for warning in runner_up_warnings([first, second])] == [True] * bool(way)
     assert runner_up_warnings([first, second._replace(cost=3.0)]) == []
 

@@ -129,7 +129,7 @@ def test_fuzzed_index_lists_give_a_map_or_a_refusal(tmp_path):
 
 
 def test_maps_need_no_compiled_package_but_numpy(request):
-    code = "import sys, hfm_core.io.exchange, hfm_core.io.cache"
+    code = "import sys, hfm_core.correspondence, hfm_core.io.index_lists, hfm_core.io.cache"
     code += "; print(sorted({'scipy', 'igl', 'torch'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=request.config.rootpath).strip() == b"[]"
 

@@ -89,16 +89,15 @@ def test_without_torch_the_refusal_says_how_to_get_it(monkeypatch, settings):
 @pytest.mark.parametrize("message", ["CUDA out of memory.", "MPS backend out of memory", "CUBLAS_STATUS_ALLOC_FAILED"])
 def test_running_out_of_gpu_memory_falls_back_with_a_warning(gpus, message):
     gpus(True, False)
-    warnings = []
 
     def work(device, message=message):
         if device.torch == "cuda":
             raise RuntimeError(message)
         return device
 
-    assert run_on("auto", work, warnings) == Device()
-    assert run_on("cuda", work, warnings, "Adaptation") == Device("cpu")
-    assert ["out of memory" in warning for warning in warnings] == [True, True]
+    for arguments, fallback in ((("auto", work), Device()), (("cuda", work, "Adaptation"), Device("cpu"))):
+        device, (warning,) = run_on(*arguments)
+        assert device == fallback and "out of memory" in warning
 
 
 def test_a_card_that_torch_sees_and_cannot_use_falls_back_but_a_fault_of_ours_is_raised(torch, gpus):
@@ -109,7 +108,7 @@ def test_a_card_that_torch_sees_and_cannot_use_falls_back_but_a_fault_of_ours_is
     assert [warning[:29] for warning in found.warnings] == ["The GPU (cuda) cannot be used"]
     assert error(found, person(900).mesh, person(900).mesh.vertices) < 0.03
     with pytest.raises(RuntimeError, match="ours"):
-        run_on("auto", lambda _: (_ for _ in ()).throw(RuntimeError("ours")), [])
+        run_on("auto", lambda _: (_ for _ in ()).throw(RuntimeError("ours")))
 
 
 def test_the_default_match_agrees_on_torch_with_its_registration_there_too(torch, monkeypatch):

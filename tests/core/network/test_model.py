@@ -28,9 +28,11 @@ def test_a_version_1_model_keeps_the_meaning_of_each_output():
     assert (parameters["anchors.person"] @ bias[outputs.FEATURES]).tolist() == [0, 1, 2]
 
 
-def test_a_version_2_model_opens():
-    parameters = load_weights(SAMPLES / "pose-weights-2.npz").parameters
-    assert parameters["last_linear.bias"].tolist() == list(range(84))
+@pytest.mark.parametrize(("version", "piece_logit"), [(2, -6), (3, 84)])
+def test_a_later_model_keeps_its_outputs_and_one_of_version_2_takes_every_shape_for_whole(version, piece_logit):
+    parameters = load_weights(SAMPLES / f"pose-weights-{version}.npz").parameters
+    assert parameters["last_linear.bias"].tolist() == [*range(84), piece_logit]
+    assert not parameters["last_linear.weight"][outputs.PIECE].any()
     assert parameters["blocks.1.attention.assign.weight"].dtype == np.float32
 
 
