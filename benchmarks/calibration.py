@@ -1,6 +1,6 @@
-"""Fits the weights of hfm_core/auto/calibration.py to generated pairs, and checks the confidence on others.
+"""Fits the weights of the guesses and of the confidence to generated pairs, and checks the confidence on others.
 
-    python benchmarks/calibration.py WORK --assets ASSETS [--weights OLDER.npz] [--image-model NAME] [--plot FILE]
+    python benchmarks/calibration.py WORK --assets ASSETS --figures FIGURES [--weights OLDER.npz] [--image-model NAME]
 
 WORK keeps the families' templates, as in training. The pairs are of rounds that no model trains on. With --weights,
 a third of them are read by that model, to which some families are new: the weights must suit unfamiliar shapes too.
@@ -19,22 +19,22 @@ from scipy.special import expit, log_softmax, softmax
 
 from hfm_core.auto import matcher
 from hfm_core.auto.calibration import GUESS_WEIGHTS
-from hfm_core.auto.facing import may_face_alike
-from hfm_core.auto.families import reconciled
-from hfm_core.auto.guesses import DISTINCT, agreement, ranked_guesses, tried
-from hfm_core.auto.second_opinion import SecondOpinion
+from hfm_core.auto.facing import facings, may_face_alike
+from hfm_core.auto.families import are_kin, reconciled
+from hfm_core.auto.guesses import DISTINCT, on_proxies, ranked_guesses, tried
 from hfm_core.auto.starts import all_starts
 from hfm_core.geometry.mesh import Mesh
 from hfm_core.geometry.neighbours import nearest
 from hfm_core.geometry.rigid import yaw
-from hfm_core.geometry.weld import weld
 from hfm_core.network.devices import Device
 from hfm_core.network.predictor import built_in_weights
 from hfm_core.network.weights import Weights, load_weights
 from hfm_core.refine.confidence import CONFIDENCE_WEIGHTS, TOLERANCE, confidence_terms
+from hfm_core.refine.constraints import NO_LANDMARKS
+from hfm_core.refine.register import registered
 from hfm_core.settings import Settings
 from hfm_core.shape.analysis import ShapeAnalysis
-from hfm_core.shape.hierarchy import build_hierarchy
+from hfm_core.shape.shape import shape_of
 from hfm_core.training.generated.figures import labelled_proxy
 from hfm_core.training.generated.samples import SHARES, VALIDATION_ROUND, Shapes
 from hfm_core.vision.model_files import located
@@ -53,7 +53,7 @@ FAMILIES = [
     "person",
 ]
 TURNS = {0: 0.55, 180: 0.05, 90: 0.05, 270: 0.05, None: 0.3}  # degrees between two artists' assets; None is any
-NO_LANDMARKS = np.zeros((0, 2), np.int64)
+PRIORS = "turn", "tilt", "about-face", "dissent"
 SAME_ERROR = 0.015  # of the root of the area: guesses whose errors differ by this are about as good
 RIDGE = 0.01  # of the mean loss, on weights of terms scaled to unit spread
 
@@ -71,12 +71,14 @@ def pairs(shapes: Shapes, numbers: range, models: list[Weights], image_model: Pa
         turn = list(TURNS)[rng.choice(len(TURNS), p=list(TURNS.values()))]
         sides, looks = [], image_model if number % len(models) == len(models) - 1 else None
         for degrees in (0, rng.uniform(0, 360) if turn is None else turn):
-            proxy = labelled_proxy(shapes.figure(family, 2 * VALIDATION_ROUND + number, rng), rng)
+            while (figure := shapes.figure(family, 2 * VALIDATION_ROUND + number, rng)).is_piece:
+                pass
+            proxy = labelled_proxy(figure, rng)
             mesh, labels = proxy.mesh, proxy.labels
             mesh = Mesh(mesh.vertices @ yaw(degrees).T, mesh.faces)
-            hierarchy = build_hierarchy(weld(mesh))
+            hierarchy = (shape := shape_of(mesh)).hierarchy
             own = labels[nearest(mesh.vertices, hierarchy.proxy.vertices * hierarchy.size + hierarchy.centre)]
-            sides.append((ShapeAnalysis(hierarchy, models[number % len(models)], Device(), image_model=looks), own))
+            sides.append((ShapeAnalysis(shape, models[number % len(models)], Device(), image_model=looks), own))
         (source, there), (target, here) = sides
         rows = nearest(there[:, :6], here[:, :6])
         source, target = reconciled(source, target), reconciled(target, source)
@@ -86,20 +88,19 @@ def pairs(shapes: Shapes, numbers: range, models: list[Weights], image_model: Pa
 def guess_table(pair: Pair) -> tuple[np.ndarray, np.ndarray]:
     """The (g, t) terms and the (g,) errors of every start's guess."""
     source, target = pair.source, pair.target
-    opinion = SecondOpinion(source, target) if source.image_model else None
-    starts = all_starts(source, target, may_face_alike(source, target, "auto"), NO_LANDMARKS)
-    guesses = tried(source, target, starts, "auto", NO_LANDMARKS, opinion)
-    errors = [np.linalg.norm(guess.positions - pair.truth[target.coarse.rows], axis=1).mean() for guess in guesses]
+    as_placed, kin = may_face_alike(source, target, "auto"), are_kin(source, target)
+    starts = facings(source, target, as_placed) if kin else all_starts(source, target, as_placed, NO_LANDMARKS)
+    guesses, truth = tried(source, target, starts, "auto", NO_LANDMARKS), pair.truth[target.coarse.rows]
+    errors = [np.linalg.norm(guess.mapping.images - truth, axis=1).mean() for guess in guesses]
     return np.array([[guess.terms.get(name, 0) for name in GUESS_WEIGHTS] for guess in guesses]), np.array(errors)
 
 
 def fit_guesses(tables: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
     """A conditional logit: the guesses with the least error should be the likeliest. No term may count in favour.
 
-    A turn and a tilt weigh the log odds in TURNS: how artists place their meshes is not for generated pairs to tell.
+    The weights in PRIORS stay: how artists place their meshes is not for generated pairs to tell.
     """
-    turn = np.log(TURNS[0] / TURNS[180])
-    bounds = [(turn, turn) if name in ("turn", "tilt") else (0, None) for name in GUESS_WEIGHTS]
+    bounds = [(weight, weight) if name in PRIORS else (0, None) for name, weight in GUESS_WEIGHTS.items()]
     spread = np.concatenate([terms - terms.mean(axis=0) for terms, _ in tables]).std(axis=0)
 
     def loss(weights: np.ndarray) -> float:
@@ -112,12 +113,11 @@ def fit_guesses(tables: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
 def confidence_table(pair: Pair) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For k vertices of the target: the (k, t) terms, the agreement of the guesses, and whether each is right."""
     guesses = ranked_guesses(pair.source, [pair.target], "auto", NO_LANDMARKS)
-    forward = matcher.problem_of(guesses[0], pair.source, NO_LANDMARKS, Settings())
-    found, rows = matcher.registered(forward, guesses[0]), pair.target.coarse.rows
-    images = pair.source.hierarchy.proxy.vertices[found.residuals_in(forward)[0].nearest]
-    right = (np.linalg.norm(images - pair.truth, axis=1) < TOLERANCE) & ~pair.outlier
-    terms = confidence_terms(forward, found)
-    return np.stack([terms[name][rows] for name in CONFIDENCE_WEIGHTS], axis=1), agreement(guesses, 0), right[rows]
+    constraints = matcher.constraints_of(guesses[0], pair.source, NO_LANDMARKS, Settings())[1]
+    found, rows = registered(on_proxies(pair.source, guesses, 0), constraints), pair.target.coarse.rows
+    right = (np.linalg.norm(found.images - pair.truth, axis=1) < TOLERANCE) & ~pair.outlier
+    terms = confidence_terms(found, constraints)
+    return np.stack([terms[name][rows] for name in CONFIDENCE_WEIGHTS], axis=1), found.confidence[rows], right[rows]
 
 
 def fit_confidence(terms: np.ndarray, agreed: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -159,13 +159,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("work", type=Path)
     parser.add_argument("--assets", type=Path)
+    parser.add_argument("--figures", type=Path)
     parser.add_argument("--weights", type=Path)
     parser.add_argument("--image-model")
     parser.add_argument("--pairs", type=int, default=264, help="to fit to; a third as many check the fit")
     parser.add_argument("--plot", type=Path)
     args = parser.parse_args()
     args.work.mkdir(parents=True, exist_ok=True)
-    shapes, models = Shapes(args.work, args.assets, list(SHARES), 0), [built_in_weights()] * 2
+    shapes, models = Shapes(args.work, args.assets, list(SHARES), 0, args.figures), [built_in_weights()] * 2
     models += [load_weights(args.weights)] if args.weights else []
 
     fitted = list(pairs(shapes, range(args.pairs), models, args.image_model and located(args.image_model)))
