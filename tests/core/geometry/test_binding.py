@@ -20,6 +20,6 @@ def crossed_tube(rows, columns, lift):
 @pytest.mark.parametrize("lift", [0, 0.01, 0.03])
 def test_a_limb_that_passes_through_another_stays_on_its_own(lift):
     (mesh, along), (coarse, coarse_along) = crossed_tube(240, 40, lift), crossed_tube(60, 9, lift)
-    face, weights = bound(mesh, coarse, 0.008)
+    face, weights = bound(mesh, coarse)
     assert np.abs(interpolate(coarse_along[:, None], coarse.faces[face], weights)[:, 0] - along).max() < 0.02
     assert np.abs(interpolate(coarse.vertices, coarse.faces[face], weights) - mesh.vertices).max() < 0.01

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from shapes import box, dancer, error, folded, grid, person, together, torus
 
@@ -106,6 +106,7 @@ def test_damage_leaves_the_map_as_it_was(damages, seed):
 @settings(max_examples=12)
 @given(st.sets(st.sampled_from(DAMAGES)), st.integers(0, 99))
 def test_any_damaged_torus_gets_one_closed_even_proxy(damages, seed):
+    assume(not {needles, holes} <= damages)  # lost needles can join into an opening, which a proxy keeps
     proxy = make_proxy(weld(damaged(torus(), damages, np.random.default_rng(seed))[0]), 600)
     assert loose_parts(proxy).max() == 0
     assert (

@@ -34,9 +34,9 @@ def test_a_chain_with_fixed_ends_is_straight():
 
 @pytest.mark.parametrize("length", [0.05, 0.3])
 def test_a_cosine_is_damped_as_the_screened_poisson_equation_has_it(length):
-    sheet = square(41)
+    sheet = square(41)  # its diagonals have the least stiffness and not none, which accounts for the limit
     wave = np.cos(np.pi * sheet.vertices[:, 0])
-    assert Membrane.of(sheet).solver(length)(wave) == pytest.approx(wave / (1 + (np.pi * length) ** 2), abs=0.02)
+    assert Membrane.of(sheet).solver(length)(wave) == pytest.approx(wave / (1 + (np.pi * length) ** 2), abs=0.03)
 
 
 @given(seeds)

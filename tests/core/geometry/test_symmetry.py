@@ -46,7 +46,7 @@ def test_a_box_has_three_planes_and_a_sheet_is_not_its_own_image():
 def test_vertices_are_paired_only_where_the_triangles_are_symmetric_too(seed):
     mesh = moved(weld(symmetric(person().mesh)).mesh, seed)[0]
     (mirror,) = Shape(mesh).mirrors
-    assert mirror.reflect(mesh.vertices) == pytest.approx(
+    assert mirror.plane.reflect(mesh.vertices) == pytest.approx(
         mesh.vertices[mirror.partner], abs=1e-6 * np.ptp(mesh.vertices)
     )
     assert Shape(moved(person().mesh, seed)[0]).mirrors == []

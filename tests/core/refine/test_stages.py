@@ -62,13 +62,15 @@ def start(stage, constraints, noise=0.0):
     """The true map at the level that a stage works on, with its images shaken."""
     level = "fine" if stage in ON_FINE else "proxy"
     source, target = (getattr(shape.hierarchy, level) for shape in (constraints.source, constraints.target))
-    points = source.vertices + noise * np.random.default_rng(0).normal(size=source.vertices.shape)
+    points = constraints.proxies[0].vertices
+    points = constraints.target.hierarchy.on_fine(points) if level == "fine" else points
+    points = points + noise * np.random.default_rng(0).normal(size=points.shape)
     return SurfaceMap(source, target, *Surface(source).locate(points), np.full(len(points), 0.5), ("A note.",))
 
 
 def misses(mapping):
     size = np.sqrt(lengths(area_vectors(mapping.source)).sum())
-    return lengths(mapping.images - mapping.source.vertices)[:COUNT] / size
+    return lengths(mapping.images[:COUNT] - mapping.source.vertices[:COUNT]) / size
 
 
 @pytest.mark.parametrize("stage", ON_PROXIES + ON_FINE)
@@ -84,7 +86,7 @@ def test_a_rigid_motion_of_the_target_changes_nothing(stage):
     target, images = egg((1.2, 1.2, 1.5)), []
     for vertices in (target.vertices, target.vertices @ TURN.T + 3):
         constraints = constrained(egg(), Mesh(vertices, target.faces))
-        images.append(stage(start(stage, constraints, 0.003), constraints).images)
+        images.append(stage(start(stage, constraints, 0.003), constraints).images[:COUNT])
     assert lengths(images[0] - images[1]).mean() < 5e-4
 
 
@@ -113,11 +115,11 @@ def test_a_shaken_map_comes_nearer_to_the_truth(stage, noise):
 
 
 def test_symmetrising_makes_the_sides_alike_except_around_a_lopsided_landmark():
-    source, target = symmetric(egg()), symmetric(egg((1.2, 1.2, 1.5)))
+    source, target = symmetric(egg()), symmetric(egg((1.05, 1.3, 1.65)))
     shapes = Shape(source), Shape(target)
     fine = [shape.hierarchy.fine for shape in shapes]
     side, opposite = (lengths(fine[1].vertices - [x, 0, 0]).argmin() for x in (1, -1))
-    pulled = fine[0].vertices + 0.03 * np.outer(lengths(fine[1].vertices - fine[1].vertices[side]) < 0.06, [0, 0, 1])
+    pulled = fine[1].vertices + 0.03 * np.outer(lengths(fine[1].vertices - fine[1].vertices[side]) < 0.06, [0, 0, 1])
     first = SurfaceMap(*fine, *Surface(fine[0]).locate(pulled), np.ones(len(pulled)))
     even = symmetrised(first, Constraints(*shapes)).images
     assert even[side] * [-1, 1, 1] == pytest.approx(even[opposite], abs=1e-3)
