@@ -81,6 +81,7 @@ def map_symmetry(mapping: SurfaceMap, theirs: list[Plane], ours: list[Plane], he
     here, there = planes[int(np.argmax(np.less_equal(gaps, _LOPSIDED)))]
     opposite, normals, mean = opposite_of(here, slice(None)), vertex_normals(target), neighbour_mean(target)
     facing = dot(here.reflect_directions(normals), opposite @ normals) > 0
+    facing |= opposite.diagonal() > 0.99  # on the plane, where a pinched groove may have any normal
     support = _supported(lengths(opposite @ target.vertices - here.reflect(target.vertices)), mean) * facing
     usable = _supported(Surface(source).closest(there.reflect(images))[0], mean)
 

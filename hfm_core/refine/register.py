@@ -15,11 +15,13 @@ from ..geometry.mesh import Mesh
 from ..geometry.neighbours import nearest
 from ..geometry.operators import genus
 from ..geometry.surface_map import SurfaceMap
+from ..geometry.vectors import lengths
 from .constraints import Constraints
 from .icp import FeatureMesh, Schedule, map_descriptors, nonrigid_icp
 from .residuals import cost, residuals
 
 _SIMILAR_COST = 1.35  # under it the shapes are alike, and it matters little which one moves
+_SAME_GUESS = 0.1  # a length: maps that lie farther apart on average differ by a turn or by swapped limbs
 _GENUS_PENALTY = 1.2  # factor on the cost when the moving mesh has more handles, which it cannot open
 _WEAK_FEATURE_WEIGHT = 0.3  # in the cost, for features of an unknown family or that landmarks contradict
 _POSITION_WEIGHT = 3  # against descriptors, in reading the map off: they only part surfaces that touch
@@ -28,8 +30,12 @@ _JOINT_WEIGHT = 0.7  # about 1 / √2, so that two sets of descriptors side by s
 
 def registered(mapping: SurfaceMap, constraints: Constraints) -> SurfaceMap:
     """From a rough map between the proxies to a continuous one."""
-    _, (face, barycentric) = min(_attempts(mapping.images, constraints), key=lambda each: each[0])
-    return mapping._replace(face=face, barycentric=barycentric)
+    found = [
+        (each, mapping._replace(face=at[0], barycentric=at[1])) for each, at in _attempts(mapping.images, constraints)
+    ]
+    if constraints.guide and not constraints.landmarks_disagree:  # the features would lead back to their own guess
+        found[1:] = [each for each in found[1:] if lengths(each[1].images - mapping.images).mean() < _SAME_GUESS]
+    return min(found, key=lambda each: each[0])[1]
 
 
 def led_by_features(constraints: Constraints, schedule: Schedule) -> SurfaceMap:

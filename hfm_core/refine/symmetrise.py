@@ -8,13 +8,14 @@ from ..geometry.surface_map import SurfaceMap
 from ..geometry.vectors import lengths
 from .constraints import Constraints
 
-_ROUNDS = 4  # in a groove the nearest point to the plane is off it again, but ever less so
+_ROUNDS = 12  # in a groove the nearest point to the plane is off it again, but ever less so
 _SETTLED = 2e-5  # of the root of the area: an image that symmetry would move less stays
 
 
 def symmetrised(mapping: SurfaceMap, constraints: Constraints) -> SurfaceMap:
     """The map between the fine meshes. It stays lopsided where a shape is, and around a landmark that is."""
-    if not (symmetry := constraints.mirror(mapping)):
+    # Where only the shapes are symmetric and not their vertices, the smoothing has done what can be done smoothly.
+    if not (constraints.target.mirrors and constraints.source.mirrors and (symmetry := constraints.mirror(mapping))):
         return mapping
     source, face, barycentric = mapping.source, mapping.face.copy(), mapping.barycentric.copy()
     found, coordinates = mapping._replace(face=face, barycentric=barycentric), oriented_points(source, SURFACE_SIDE)

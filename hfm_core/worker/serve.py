@@ -47,7 +47,7 @@ TASKS = {
 
 def match(source: Mesh, target: Mesh, options: dict[str, Any], progress: Progress) -> tuple[Any, ...]:
     found = hfm_core.match(source, target, progress=progress, **options)
-    return found.face, found.barycentric, found.confidence, list(found.warnings), dict(found._marked)
+    return found.face, found.barycentric, found.confidence, list(found.warnings), found._marked
 
 
 def placed_map(path: str, **arguments: Any) -> tuple[Any, ...]:

@@ -74,13 +74,13 @@ def test_an_absent_or_unknown_device_is_refused(gpus):
             choose_device(name)
 
 
-def test_without_torch_the_refusal_says_how_to_get_it(monkeypatch, settings):
+def test_without_torch_the_refusal_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
     assert choose_device("auto") == Device()
     for ask in (
         describe,
         lambda: choose_device("cuda"),
-        lambda: ulrssm.run(SOURCE, TARGET, replace(settings, adapt=1)),
+        lambda: hfm_core.match(SOURCE, TARGET, adapt=1),
     ):
         with pytest.raises(InputError, match="pip install torch"):
             ask()
@@ -129,9 +129,8 @@ def test_torch_agrees_with_numpy_in_float32_on_one_device(torch, strict, monkeyp
     monkeypatch.setattr(starts, "PROPOSALS", 1)
     settings = replace(settings, weights=None) if method is smooth_shells else settings
     wanted = method.run(SOURCE, TARGET, settings)
-    monkeypatch.setattr(devices, "choose_device", lambda *_: Device("cpu"))
     with torch.device("meta"), strict:
-        found = method.run(SOURCE, TARGET, settings)
+        found = method.run(SOURCE, TARGET, replace(settings, device=Device("cpu")))
     assert np.mean(found == wanted) > 0.97
     assert strict.seen == {(torch.float32, "cpu"), (torch.int64, "cpu")}
 
@@ -162,5 +161,7 @@ def test_the_built_in_model_adapts(torch):
     shapes = prepare_pair(SOURCE, TARGET, weights, (12, 6), silent)
     plain, adapted = (to_numpy(pair_features(weights, shapes, Device("cpu"), steps, silent)[0]) for steps in (0, 2))
     assert 0.001 < np.linalg.norm(adapted - plain) / np.linalg.norm(plain) < 0.5
-    before, after = (ulrssm.run(SOURCE, TARGET, Settings(basis=(12, 6), adapt=steps)) for steps in (0, 2))
+    before, after = (
+        ulrssm.run(SOURCE, TARGET, Settings(basis=(12, 6), adapt=steps, device=Device("cpu"))) for steps in (0, 2)
+    )
     assert np.linalg.norm(SOURCE.vertices[before] - SOURCE.vertices[after], axis=1).mean() < 0.2

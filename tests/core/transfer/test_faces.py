@@ -11,10 +11,11 @@ from paper_shapes import ball
 from hfm_core.face import openings
 from hfm_core.face.patches import patches_of
 from hfm_core.geometry.closest import Surface
-from hfm_core.geometry.mesh import Mesh
+from hfm_core.geometry.mesh import Ball, Mesh
 from hfm_core.geometry.surface_map import SurfaceMap
 from hfm_core.geometry.vectors import unit
 from hfm_core.geometry.weld import weld
+from hfm_core.refine.constraints import Constraints
 from hfm_core.refine.face import with_face_fitted
 from hfm_core.shape.shape import Shape
 from hfm_core.transfer.keys.move import Key, move_keys
@@ -37,7 +38,7 @@ def rough_map(source, target):
 
 
 def moved(source, target, found):
-    results = move_keys(SurfaceMap(source.mesh, target.mesh, *found), [Key.of(each) for each in source.keys.values()])
+    results = move_keys(found, [Key.of(each) for each in source.keys.values()])
     keys = {name: np.zeros_like(target.mesh.vertices) for name in source.keys}
     for offsets, (key, _) in zip(keys.values(), results, strict=True):
         offsets[key.rows] = key.offsets
@@ -47,8 +48,9 @@ def moved(source, target, found):
 @cache
 def transferred(name, source_parts=("eyeball", "teeth")):
     source, target = head(parts=source_parts), head(**TARGETS[name])
-    meshes, none = (Shape(source.mesh), Shape(target.mesh)), np.zeros((0, 2), np.int64)
-    found = with_face_fitted(*meshes, rough_map(source, target), none)
+    everywhere = Ball(np.zeros(3), np.inf)
+    constraints = Constraints(Shape(source.mesh), Shape(target.mesh), heads=(everywhere, everywhere))
+    found = with_face_fitted(rough_map(source, target), constraints)
     return target, found, *moved(source, target, found)
 
 

@@ -34,7 +34,7 @@ def test_it_matches_as_the_library_does_and_outlives_a_refusal(child):
     kind, message = ask(child, "match", source=source, target=target, options={"up": "W"})[-1]
     assert kind == "refused"
     assert "W" in message
-    _, *steps, (kind, (face, barycentric, _, _)) = ask(child, "match", source=source, target=target, options={})
+    _, *steps, (kind, (face, barycentric, *_)) = ask(child, "match", source=source, target=target, options={})
     fractions = [fraction for _, (fraction, _) in steps]
     assert (kind, fractions[-1], sorted(fractions)) == ("done", 1, fractions)
     images = np.einsum("nc,nci->ni", barycentric, source.vertices[source.faces[face]])
