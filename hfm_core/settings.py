@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from .network.devices import Device
+from .network.predictor import built_in_weights
 from .network.weights import Weights
 from .progress import Progress, silent
 
@@ -29,3 +30,7 @@ class Settings:
     device: Device = field(default_factory=Device)
     accessories: bool = True  # whether those that the other mesh lacks are set aside
     progress: Progress = silent  # 0 to 1 over the method's own work
+
+    @property
+    def network(self) -> Weights:
+        return self.weights or built_in_weights()

@@ -7,8 +7,8 @@ from scipy.spatial.transform import Rotation
 
 from hfm_core.geometry.mesh import Mesh, area_vectors, centre_and_size, face_areas, vertex_areas
 from hfm_core.geometry.operators import neighbour_mean
+from hfm_core.geometry.proxy import hull_proxy
 from hfm_core.geometry.vectors import unit
-from hfm_core.shape.proxy import hull_proxy
 from hfm_core.training.generated.rig import LABEL_COLUMNS, Rig, X, Y, bone_frames, posed, stretched, turn, world_turns
 from hfm_core.training.generated.sculpt import pebble
 from hfm_core.training.generated.skeletons import skeleton

@@ -9,7 +9,7 @@ from ..correspondence import UNFAMILIAR
 from ..geometry.surface_map import SurfaceMap
 from ..network.devices import to_numpy
 from ..network.features import unit_rows
-from ..network.pair import chosen_weights, pair_features, prepare_pair
+from ..network.pair import pair_features, prepare_pair
 from ..parallel import side_by_side
 from ..progress import silent, within
 from ..refine.close_ups import with_close_ups
@@ -46,7 +46,7 @@ def run(given: Constraints, settings: Settings, polish: bool) -> SurfaceMap:
 
     # 2. Features
     settings.progress(0.0, "Recognising the shapes")
-    weights, split = chosen_weights(settings), settings.basis or BASIS
+    weights, split = settings.network, settings.basis or BASIS
     source, target = (
         ShapeAnalysis(shape, weights, settings.device, split, image_model=settings.image_model)
         for shape in (given.source, given.target)

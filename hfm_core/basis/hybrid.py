@@ -13,8 +13,8 @@ from ..errors import InputError
 from ..geometry.checks import checked_mesh
 from ..geometry.closest import Surface
 from ..geometry.mesh import Mesh, interpolate, normalised, vertex_areas
+from ..geometry.proxy import make_proxy
 from ..geometry.weld import weld
-from ..shape.proxy import make_proxy
 from .elastic import BENDING, ElasticBasis, elastic_basis
 from .laplace import LaplaceBasis, laplace_basis
 

@@ -7,17 +7,10 @@ from array_api_compat import array_namespace
 from ..basis.hybrid import common_part
 from ..geometry.mesh import Mesh
 from ..progress import Progress
-from ..settings import Settings
 from .devices import Device
 from .features import NetworkInput, features, prepare
 from .loading import recipe_of
-from .predictor import built_in_weights
 from .weights import Weights
-
-
-def chosen_weights(settings: Settings) -> Weights:
-    """The caller's network, or else the built-in one."""
-    return settings.weights or built_in_weights()
 
 
 def prepare_pair(

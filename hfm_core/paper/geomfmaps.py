@@ -8,7 +8,7 @@ from ..basis.hybrid import HybridBasis
 from ..fmap.convert import to_points
 from ..fmap.solve import COMMUTATIVITY, solve_map
 from ..geometry.mesh import Mesh
-from ..network.pair import chosen_weights, with_descriptors
+from ..network.pair import with_descriptors
 from ..settings import Settings
 from .learned import match_features
 
@@ -16,7 +16,7 @@ BASIS = (20, 10)  # Laplace and elastic functions; the paper's split
 
 
 def run(source: Mesh, target: Mesh, settings: Settings) -> np.ndarray:
-    return match_features(source, target, chosen_weights(settings), settings.basis or BASIS, settings, solved)
+    return match_features(source, target, settings.network, settings.basis or BASIS, settings, solved)
 
 
 def solved(bases: tuple[HybridBasis, HybridBasis], raw: tuple[Any, Any], descriptors: tuple[Any, Any]) -> Any:

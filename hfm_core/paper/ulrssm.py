@@ -11,7 +11,6 @@ from ..geometry.mesh import Mesh
 from ..geometry.neighbours import nearest
 from ..network.features import unit_rows
 from ..network.loading import recipe_of
-from ..network.pair import chosen_weights
 from ..settings import Settings
 from .learned import match_features
 
@@ -19,7 +18,7 @@ BASIS = (140, 60)  # Laplace and elastic functions; the paper's split
 
 
 def run(source: Mesh, target: Mesh, settings: Settings) -> np.ndarray:
-    weights = chosen_weights(settings)
+    weights = settings.network
     non_isometric = recipe_of(weights).non_isometric if settings.non_isometric is None else settings.non_isometric
     # Far from isometry only adaptation has a use for the bases.
     split = (1, 0) if non_isometric and not settings.adapt else settings.basis or BASIS

@@ -17,7 +17,6 @@ from ..geometry.checks import checked_mesh
 from ..geometry.mesh import Mesh, normalised
 from ..geometry.neighbours import nearest
 from ..network.devices import Device, choose_device, run_on, to_numpy
-from ..network.pair import chosen_weights
 from ..progress import Progress, silent
 from ..settings import Settings
 from ..shape.landmarks import checked_pairs
@@ -34,7 +33,7 @@ _TRIAL_STEPS = 4  # of the ZoomOut that compares two starts: enough for a wrong 
 
 def run(source: Mesh, target: Mesh, settings: Settings) -> np.ndarray:
     """Starts from Hybrid GeomFMaps' map given a weight file, and else from the built-in features or the landmarks."""
-    weights = chosen_weights(settings)
+    weights = settings.network
     landmarks = settings.landmarks
 
     def report(done: float) -> None:

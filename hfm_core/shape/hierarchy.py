@@ -7,13 +7,13 @@ import numpy as np
 
 from ..geometry.mesh import Mesh, centre_and_size, face_areas, interpolate, vertex_normals
 from ..geometry.operators import loose_parts
+from ..geometry.proxy import make_proxy
 from ..geometry.remesh import split_long_edges
 from ..geometry.rigid import MIRROR
 from ..geometry.vectors import unit
 from ..geometry.weld import Welded
 from ..io.cache import cached
 from .binding import bound
-from .proxy import make_proxy
 
 # Lengths are in units of the root of the area.
 PROXY_VERTICES = 2000  # shows a body's limbs and face, and keeps all-pairs searches cheap

@@ -14,6 +14,7 @@ from ..geometry.mesh import Ball, Mesh, face_areas, face_means, oriented_points,
 from ..geometry.mirrors import Mirror, exact_plane, vertex_mirror
 from ..geometry.operators import loose_parts
 from ..geometry.planes import Plane
+from ..geometry.proxy import MOST_FACES, reduced
 from ..geometry.remesh import split_long_edges
 from ..geometry.rigid import MIRROR
 from ..geometry.symmetry import SYMMETRIC, symmetry_planes
@@ -21,7 +22,6 @@ from ..geometry.weld import Welded, weld
 from ..io.cache import fingerprint, kept
 from ..parallel import lazy, side_by_side
 from .hierarchy import LONGEST_EDGE, PROXY_VERTICES, MeshHierarchy, build_hierarchy
-from .proxy import MOST_FACES, reduced
 
 _SHEET_SIDE = 0.02  # the weight of a normal, in spacings of the vertices: it only parts the two sides of a sheet
 _TRIES, _DENSE_TRIES = 8, 3  # faces tried for a closest point; on a dense mesh a near miss costs little

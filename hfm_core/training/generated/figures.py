@@ -5,9 +5,9 @@ from scipy.spatial import cKDTree
 
 from ...geometry.closest import Surface
 from ...geometry.mesh import Mesh, face_areas, interpolate, vertex_normals
+from ...geometry.proxy import hull_proxy, resampled_proxy
 from ...geometry.remesh import decimated, manifold
 from ...geometry.vectors import smoothstep
-from ...shape.proxy import hull_proxy, resampled_proxy
 from .extremities import hand, head, varied_hand
 from .lofts import assembled, finished, limber
 from .ornaments import with_beast_ornaments

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from ...geometry.mesh import Mesh
+from ...geometry.proxy import hull_proxy
 from ...geometry.vectors import smoothstep, unit
-from ...shape.proxy import hull_proxy
 from .rig import LABEL_COLUMNS, SIDES, Rig, X, factor, jitter, mirrored, posed, upright, world_turns
 from .sculpt import Figure, concatenated, joined, melted, smoothed, warped
 

@@ -10,9 +10,9 @@ from scipy.spatial import ConvexHull
 from ...geometry.closest import Surface
 from ...geometry.mesh import Mesh, submesh, vertex_areas, vertex_normals
 from ...geometry.operators import blurred, neighbour_mean
+from ...geometry.proxy import main_piece
 from ...geometry.vectors import smoothstep, unit
 from ...geometry.weld import weld
-from ...shape.proxy import main_piece
 from .rig import Rig
 
 

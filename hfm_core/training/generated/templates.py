@@ -10,10 +10,10 @@ import numpy as np
 from ...errors import InputError
 from ...geometry.closest import Surface
 from ...geometry.mesh import Mesh, centre_and_size, interpolate
+from ...geometry.proxy import hull_proxy, make_proxy, resampled_proxy
 from ...geometry.vectors import unit
 from ...geometry.weld import weld
 from ...io.storage import read_arrays, write_arrays
-from ...shape.proxy import hull_proxy, make_proxy, resampled_proxy
 from .artists import read_cast
 from .assets import read_poses, read_rig
 from .birds import bird_parts

@@ -11,8 +11,8 @@ from shapes import box, dancer, error, folded, person, puppet, symmetric, togeth
 import hfm_core
 from hfm_core import InputError
 from hfm_core.geometry.mesh import Mesh, submesh
+from hfm_core.geometry.proxy import hull_proxy
 from hfm_core.io import cache
-from hfm_core.shape.proxy import hull_proxy
 from hfm_core.training.generated.rig import Y, posed, stretched, turn, world_turns
 from hfm_core.training.generated.sculpt import pebble
 

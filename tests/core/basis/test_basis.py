@@ -16,10 +16,10 @@ from hfm_core.geometry.closest import Surface
 from hfm_core.geometry.factor import factorised
 from hfm_core.geometry.mesh import Mesh, normalised, vertex_areas, vertex_normals
 from hfm_core.geometry.operators import interpolation_matrix
+from hfm_core.geometry.proxy import make_proxy
 from hfm_core.geometry.remesh import decimated
 from hfm_core.geometry.weld import weld
 from hfm_core.reading import read_mesh
-from hfm_core.shape.proxy import make_proxy
 
 
 def shell_energy(mesh, moved, bending):

@@ -14,9 +14,9 @@ from hfm_core.geometry import checks
 from hfm_core.geometry.closest import Surface
 from hfm_core.geometry.mesh import Mesh, centre_and_size, edge_table, half_edges, interpolate, vertex_normals
 from hfm_core.geometry.operators import loose_parts
+from hfm_core.geometry.proxy import make_proxy
 from hfm_core.geometry.remesh import clustered, decimated, split_long_edges
 from hfm_core.geometry.weld import weld
-from hfm_core.shape.proxy import make_proxy
 from hfm_core.training.generated.sculpt import pebble
 
 # Each damage returns the mesh and, for each of its vertices, the vertex that it was, or -1.

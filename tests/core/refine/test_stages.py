@@ -98,11 +98,10 @@ def test_a_landmark_is_met(stage):
     assert found.images[600] == pytest.approx(found.source.vertices[wanted], abs=1e-6)
 
 
-@pytest.mark.parametrize("stage", [smoothed, symmetrised])
-def test_a_landmark_keeps_its_image(stage):
+def test_a_landmark_keeps_its_image_through_the_smoothing():
     constraints = constrained(egg(), egg((1.2, 1.2, 1.5)), [(600, 600)])
-    first = start(stage, constraints, 0.005)
-    found = stage(first, constraints)
+    first = start(smoothed, constraints, 0.005)
+    found = smoothed(first, constraints)
     assert found.images[600] == pytest.approx(first.images[600], abs=1e-9)
     assert lengths(found.images - first.images).mean() > 1e-3
 

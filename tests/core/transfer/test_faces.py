@@ -73,7 +73,7 @@ def test_a_blink_shuts_the_eyes_and_leaves_the_eyeballs(name):
 @pytest.mark.parametrize("name", TARGETS)
 def test_rims_are_paired_upper_to_upper_and_the_lower_lip_does_not_drag_the_upper(name):
     (target, found, keys, _), source = transferred(name), head()
-    images = SurfaceMap(source.mesh, target.mesh, *found).pull(source.mesh.vertices)
+    images = found.pull(source.mesh.vertices)
     for theirs, ours in zip(source.rims, target.rims, strict=True):
         for quarter in range(4):
             wanted = source.mesh.vertices[theirs[quarter * len(theirs) // 4]]

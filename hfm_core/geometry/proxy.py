@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..geometry.closest import Surface
-from ..geometry.mesh import THIN, Mesh, area_vectors, face_areas, interpolate, submesh, surface_samples
-from ..geometry.outer_hull import outer_hull
-from ..geometry.remesh import clustered, decimated, fill_holes, manifold, relaxed, split_long_edges
-from ..geometry.vectors import unit
-from ..geometry.weld import Welded
+from .closest import Surface
+from .mesh import THIN, Mesh, area_vectors, face_areas, interpolate, submesh, surface_samples
+from .outer_hull import outer_hull
+from .remesh import clustered, decimated, fill_holes, manifold, relaxed, split_long_edges
+from .vectors import unit
+from .weld import Welded
 
 # Lengths are in units of the root of the area.
 MOST_FACES = 70_000  # a heavier mesh is first decimated on a grid: more detail costs time and changes no match
