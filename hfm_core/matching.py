@@ -192,4 +192,4 @@ def _result(found: SurfaceMap, notes: list[str]) -> Correspondence:
     barycentric = found.barycentric / found.barycentric.sum(axis=1, keepdims=True)
     (vertices, faces), named = found.source, (NamedMesh(found.source), NamedMesh(found.target))
     arrays, warnings = (found.face, barycentric, found.confidence), [*notes, *found.notes]
-    return Correspondence(*arrays, warnings, faces[found.face], len(vertices), named, dict(found.marked))
+    return Correspondence(*arrays, warnings, faces[found.face], len(vertices), named, found.marked)

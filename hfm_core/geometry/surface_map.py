@@ -1,7 +1,6 @@
 """The map between two meshes, at any of their levels. NumPy only, so that Blender's own process can import it."""
 
 from collections.abc import Mapping
-from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ class SurfaceMap(NamedTuple):
     notes: tuple[str, ...] = ()  # sentences for the user
     # Rows of the caller's vertices: "source aside" and "target aside" are accessories that took no part, and
     # "source suspect" or "target suspect" is what a warning blames.
-    marked: Mapping[str, np.ndarray] = MappingProxyType({})
+    marked: Mapping[str, np.ndarray] = {}
 
     @property
     def images(self) -> np.ndarray:

@@ -8,11 +8,15 @@ from ...geometry.fill import filled, reachable
 from ...geometry.mesh import Mesh, vertex_areas
 from ...geometry.operators import blurred
 from ...geometry.surface_map import SurfaceMap
-from ...shape.shape import Shape, shape_of
+from ...shape.shape import shape_of
 from ..records import Rows
+from ..tears import torn_faces
 from . import skinning
+from .accessories import attached
+from .joints import BoneTree, bone_tree
 from .mirrors import shared_mirrors
-from .tables import as_matrix, pulled_rows
+from .tables import as_matrix, normalised, pulled_rows
+from .widening import allowed_steepness, widened
 
 _SMALL_AREA, _SMALL_WIDTH = 0.05, 0.25  # of the character: a loose part below both can be rigid
 _TRACE = 1e-4  # a weight that smoothing has spread, and that moves nothing
@@ -38,19 +42,21 @@ def transfer_weights(
     # Work on the welded surface, so that the copies of a vertex split at a seam come out equal.
     target = shape_of(mapping.target)
     welded, merge, graph = target.welded, target.merging, target.graph
-    weights = _normalised(merge @ _normalised(pulled, deform), deform)
+    weights = normalised(merge @ normalised(pulled, deform), deform)
     unsure = reachable(graph, merge @ mapping.confidence >= fill_below)
     weights = _without_gaps(welded.mesh, graph, filled(graph, weights, unsure), deform)
     if parents is not None and not identity:
         bones = sparse.diags(deform.astype(float))
-        skin = _as_a_skin(mapping.source, (source @ bones).tocsr(), target, (weights @ bones).tocsr(), parents)
-        weights = _normalised(skin + weights @ sparse.diags(1.0 - deform), deform)
+        theirs = normalised(source @ bones)
+        tree = bone_tree(mapping.source, theirs, parents)
+        skin = _as_a_skin(mapping, theirs, (weights @ bones).tocsr(), tree, fill_below > 0)
+        weights = normalised(skin + weights @ sparse.diags(1.0 - deform), deform)
     if smooth:
         weights = _smoothed(graph, weights, smooth)
-    if rigid_parts:
-        weights = _rigid(welded.mesh, target.part, weights)
     if not identity:
         weights = _symmetric(mapping, source, weights)
+    if rigid_parts:
+        weights = _rigid(welded.mesh, target.part, weights)
 
     own = welded.vertex < 0
     if identity and not (smooth or rigid_parts):
@@ -61,28 +67,29 @@ def transfer_weights(
     if strays.any():
         vertex[strays] = cKDTree(welded.mesh.vertices).query(mapping.target.vertices[strays])[1]
     rows = np.where(own, weights.shape[0] + np.arange(len(own)), vertex)
-    result = _normalised(sparse.vstack([weights, pulled]).tocsr()[rows], deform).tocoo()
+    result = normalised(sparse.vstack([weights, pulled]).tocsr()[rows], deform).tocoo()
     kept = result.data > 1e-7
     return Rows(result.row[kept], result.col[kept], result.data[kept])
 
 
 def _as_a_skin(
-    source: Mesh, theirs: sparse.csr_matrix, target: Shape, weights: sparse.csr_matrix, parents: np.ndarray
+    mapping: SurfaceMap, theirs: sparse.csr_matrix, weights: sparse.csr_matrix, tree: BoneTree, accessories: bool
 ) -> sparse.csr_matrix:
-    related, from_robot = skinning.related_bones(source, theirs, parents), skinning.is_segmented(source, theirs)
-    mesh, graph, part, bones = target.welded.mesh, target.graph, target.part, np.ones(len(parents), bool)
-    weights = _normalised(skinning.within_limbs(mesh, graph, weights, related), bones)
-    weights, rigid = skinning.segments(mesh, part, weights, from_robot)
-    if from_robot:
-        weights = _normalised(skinning.softened(mesh, weights), bones)
-    return skinning.together(mesh, part, weights, related, rigid)
+    """The map says which bone; the target's own shape says how its skin blends between them."""
+    target = shape_of(mapping.target)
+    mesh, part, merge = target.welded.mesh, target.part, target.merging
+    weights = normalised(skinning.within_limbs(mesh, target.graph, weights, tree.related))
+    weights, rides = attached(mesh, weights, accessories & (merge @ mapping.confidence == 0), tree)
+    weights, rigid = skinning.segments(mesh, part, weights, skinning.is_segmented(mapping.source, theirs))
+    allowed = allowed_steepness(mapping.source, theirs, tree)[mapping.source.faces[mapping.face]].max(axis=1)
+    weights = widened(mesh, weights, tree, merge @ allowed, _torn_vertices(mapping))
+    return skinning.together(mesh, part, weights, tree.related, rigid | rides)
 
 
-def _normalised(weights: sparse.csr_matrix, deform: np.ndarray) -> sparse.csr_matrix:
-    weights = weights.tocsr(copy=True)
-    totals = np.repeat(weights @ deform, np.diff(weights.indptr))
-    weights.data /= np.where(deform[weights.indices] & (totals > 0), totals, 1)
-    return weights
+def _torn_vertices(mapping: SurfaceMap) -> np.ndarray:
+    """Of the welded target."""
+    corners = np.bincount(mapping.target.faces[torn_faces(mapping)].ravel(), minlength=len(mapping.face))
+    return np.asarray(shape_of(mapping.target).merging @ corners > 0)
 
 
 def _without_gaps(
@@ -97,7 +104,7 @@ def _without_gaps(
     moved = skin @ deform > 1e-6
     rows = np.arange(len(moved))
     rows[~moved] = rows[moved][cKDTree(mesh.vertices[moved]).query(mesh.vertices[~moved])[1]]
-    return _normalised(skin[rows] + rest, deform)
+    return normalised(skin[rows] + rest, deform)
 
 
 def _smoothed(graph: sparse.csr_matrix, weights: sparse.csr_matrix, rounds: int) -> sparse.csr_matrix:

@@ -8,7 +8,6 @@ from ...geometry.closest import Surface
 from ...geometry.fill import filled, reachable
 from ...geometry.mesh import Mesh, submesh, vertex_areas
 from ...geometry.operators import components, interpolation_matrix
-from ...geometry.solver import Membrane
 from .tables import dominant
 
 _ISLAND = 0.2  # of all that a bone dominates: a smaller patch among unrelated bones is a fault of the map
@@ -16,18 +15,8 @@ _RIGID = 0.99  # weight from which a vertex has one bone
 _SEGMENTED = 0.95  # share of a robot's faces that one bone moves
 _SEGMENT_AREA = 0.3  # of the character: one whose largest loose part is smaller is made of segments
 _SEGMENT_WEIGHT = 0.7  # mean weight of one bone on a loose part, for that to be its segment
-_SOFTENING = 0.012  # of the root of the area: about half of an elbow's radius
-_FAINT = 0.02  # weight that softening may drop
 _TOUCHING, _APART = 0.002, 0.008  # of the root of the area: a few millimetres on a person, and a finger's width
 _LEADERS = 6  # of the largest loose parts, that others can follow
-
-
-def related_bones(source: Mesh, weights: sparse.csr_matrix, parents: np.ndarray) -> np.ndarray:
-    """(g, g) whether two bones share a face of the source, or one is the other's parent."""
-    on_faces = interpolation_matrix(source.faces, np.ones(source.faces.shape), len(source.vertices)) @ weights
-    related = (on_faces.T @ on_faces).toarray() > 0
-    related[np.flatnonzero(parents >= 0), parents[parents >= 0]] = True
-    return related | related.T | np.eye(len(parents), dtype=bool)
 
 
 def within_limbs(
@@ -68,14 +57,6 @@ def segments(
         return weights, np.zeros(len(part), bool)
     whole = sparse.csr_matrix((rigid.astype(float), (np.arange(len(part)), bone[part])), shape=weights.shape)
     return (sparse.diags(1.0 - rigid) @ weights + whole).tocsr(), rigid
-
-
-def softened(mesh: Mesh, weights: sparse.csr_matrix) -> sparse.csr_matrix:
-    """Blurred along the surface, so that a joint bends and does not shear."""
-    membrane = Membrane.of(mesh)
-    blend = membrane.solver(_SOFTENING * np.sqrt(membrane.mass.sum())).for_table(weights, _FAINT)
-    blend.data -= _FAINT
-    return blend
 
 
 def together(

@@ -26,3 +26,16 @@ def dominant(weights: sparse.csr_matrix) -> tuple[np.ndarray, np.ndarray]:
     best = weights.data == value[row]
     column[row[best]] = weights.indices[best]
     return column, value
+
+
+def normalised(weights: sparse.csr_matrix, columns: np.ndarray | None = None) -> sparse.csr_matrix:
+    """With each row summing to 1 over all columns, or over those that a (g,) mask marks."""
+    weights, columns = weights.tocsr(copy=True), np.ones(weights.shape[1], bool) if columns is None else columns
+    totals = np.repeat(weights @ columns, np.diff(weights.indptr))
+    weights.data /= np.where(columns[weights.indices] & (totals > 0), totals, 1)
+    return weights
+
+
+def summing(label: np.ndarray, factor: np.ndarray, count: int) -> sparse.csr_matrix:
+    """(count, k) sums the k rows that share a label, each times its factor."""
+    return sparse.csr_matrix((factor, (label, np.arange(len(label)))), shape=(count, len(label)))
