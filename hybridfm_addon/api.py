@@ -13,6 +13,7 @@ from .plans import carried_out
 from .scene import stored
 from .scene.character import Objects, read_character
 from .scene.matching import Matching, checked_pair, reusable_map
+from .transfer.rebind import plan_rebind
 from .transfer.refit import plan_refit
 from .transfer.run import plan_transfer
 from .transfer.wrap import plan_wrap
@@ -57,6 +58,14 @@ def refit(
     The options are `rigid`, `rigid_group` and `limit`, and those of `match`.
     """
     return carried_out(plan_refit(source, target, objects, options, progress or silent))[0]
+
+
+def rebind(target: Objects, *, progress: Progress | None = None) -> list[str]:
+    """After joints of a character's rig were moved or bones added: new weights, and corrected copies of its clips.
+
+    Returns sentences for the user.
+    """
+    return carried_out(plan_rebind(target, progress or silent))
 
 
 def stored_map(source: Objects, target: Objects, **options: Any) -> Correspondence | None:

@@ -12,7 +12,7 @@ MAX_RESOLUTION = 16384
 
 
 def _option(default: Any, kind: str | None, label: str, tip: str, **limits: Any) -> Any:
-    """`kind` is None for an option of every kind. `limits` holds `min` and `max`, `choices`, or `names`."""
+    """`kind` is None for an option of every kind. `limits` holds `min`, `max` and `subtype`, `choices`, or `names`."""
     return field(default=default, metadata={"kind": kind, "label": label, "tip": tip, **limits})
 
 
@@ -67,6 +67,22 @@ class Options:
         "Where the match is less sure than this, take the weights from the surroundings",
         min=0.0,
         max=1.0,
+    )
+
+    smooth_length: float = _option(
+        0.0,
+        "WEIGHTS",
+        "Smooth Over",
+        "Blur the new weights over this length, however dense the mesh",
+        min=0.0,
+        max=1000.0,
+        subtype="DISTANCE",
+    )
+    separate_limbs: bool = _option(
+        False,
+        "WEIGHTS",
+        "Separate Fused Limbs",
+        "Cut the target where an arm is joined to its side, or its legs to each other, and close both sides",
     )
 
     shape_keys: str | tuple[str, ...] = _option(

@@ -38,8 +38,12 @@ TASKS = {
     "layout_tiles": ".transfer.texture.raster:layout_tiles",
     "bake": ".transfer.texture.bake:bake",
     "weights": ".transfer.weights.move:transfer_weights",
+    "pose_check": ".transfer.weights.pose_check:pose_check",
+    "limb_cuts": ".transfer.weights.fused:limb_cuts",
+    "rebound": ".transfer.weights.rebind:rebound",
     "shape_keys": ".transfer.keys.move:move_keys",
     "place_bones": ".transfer.rig.fit:place_bones",
+    "edited_rig": ".transfer.rig.fit:edited_rig",
     "refit": ".transfer.refit.fit:refit",
     "wrap": ".transfer.wrap.fit:wrap",
 }

@@ -55,3 +55,20 @@ def renumbered(rows: Rows, names: list[str], new_names: list[str]) -> Rows:
     index = {name: column for column, name in enumerate(new_names)}
     column = np.array([index.get(name, -1) for name in names], int)[rows.column]
     return where(rows._replace(column=column), column >= 0)
+
+
+def skinning_bones(character: Character) -> list[str]:
+    """The bones that move a character: those that deform, and those that an object of it hangs from."""
+    carriers = {_carrier(obj) for obj in character.objects}
+    return [
+        bone.name for rig in rigs_of(character) for bone in rig.data.bones if bone.use_deform or bone.name in carriers
+    ]
+
+
+def skin_parents(character: Character, names: list[str]) -> np.ndarray | None:
+    """(g,) the group of the nearest such bone above each group's, or -1. None without a rig."""
+    moving = set(skinning_bones(character))
+    bones = {bone.name: bone for rig in rigs_of(character) for bone in rig.data.bones if bone.name in moving}
+    above = (getattr(bones.get(name), "parent_recursive", ()) for name in names)
+    column = {name: index for index, name in enumerate(names) if name in bones}
+    return np.array([next((column[b.name] for b in each if b.name in column), -1) for each in above]) if bones else None

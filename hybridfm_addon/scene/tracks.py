@@ -22,6 +22,7 @@ def action_strips(strips: Any) -> Iterator[Any]:
 def copy_tracks(theirs: bpy.types.AnimData, ours: bpy.types.AnimData) -> None:
     """The tracks whose names `ours` lacks. They share the actions."""
     present = ours.nla_tracks.keys()
+    ours.use_nla = ours.use_nla if present else theirs.use_nla
     for track in (track for track in theirs.nla_tracks if track.name not in present):
         copy = ours.nla_tracks.new()
         for strip in action_strips(track.strips):
@@ -30,7 +31,7 @@ def copy_tracks(theirs: bpy.types.AnimData, ours: bpy.types.AnimData) -> None:
             for name in _STRIP:
                 setattr(new, name, getattr(strip, name))
             new.frame_start_ui = strip.frame_start
-            for curve in strip.fcurves:
+            for curve in (each for each in strip.fcurves if new.fcurves.find(each.data_path)):  # others are left over
                 points = new.fcurves.find(curve.data_path).keyframe_points
                 points.clear()
                 for point in curve.keyframe_points:

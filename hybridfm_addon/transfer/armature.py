@@ -1,5 +1,7 @@
 """A copy of the source's rig, fitted to the target and bound to it. The steps are in `rig/`."""
 
+from functools import partial
+
 import bpy
 import numpy as np
 from mathutils import Matrix
@@ -10,11 +12,11 @@ from hfm_core.transfer.weights.combine import totals
 
 from ..plans import Plan
 from ..scene.character import Character
-from ..scene.drivers import retarget_drivers
+from ..scene.drivers import keep_at_rest, rest_readings, retarget_drivers
 from ..scene.placement import world_matrix
-from ..scene.skin import character_weights, group_names, rigs_of
+from ..scene.skin import character_weights, group_names, rigs_of, skinning_bones
 from .pair import MADE, Pair, Write
-from .rig import clips, constraints
+from .rig import clips, constraints, edits
 from .rig.binding import bind, model_modifiers
 from .rig.bones import ROTATIONS, shape_bones
 from .rig.fitting import plan_fit
@@ -33,13 +35,16 @@ def found(source: Character, options: Options) -> list[bpy.types.Object]:
 def plan(pair: Pair) -> Plan[Write]:
     theirs = found(pair.source, pair.options)[0]
     yield from plan_fit(pair, theirs)
-    bones = {bone.name for bone in theirs.data.bones if bone.use_deform}
-    needed = [name for name in group_names(pair.source) if name in bones]
-    write_skin = None if _is_weighted(pair, needed) else (yield from plan_skin(pair, needed, replace=True))
+    bones, target = set(skinning_bones(pair.source)), pair.target
+    needed, only = [name for name in group_names(pair.source) if name in bones], np.ones(len(pair.factor), bool)
+    if _is_weighted(pair, needed):  # then only what we wrote is renewed, unless it has just been brought for this rig
+        only = edits.untouched_skin(target, list(bones))
+        only &= any(MADE in rig for rig in rigs_of(target)) or not edits.came_through(target, pair.found)
+    write_skin = (yield from plan_skin(pair, needed, True, only)) if only.any() else None
     write_masks = yield from plan_groups(pair, [each.vertex_group for each in model_modifiers(pair, theirs)])
 
     def write(pair: Pair) -> None:
-        if write_skin and not _is_weighted(pair, needed):  # this transfer may have brought the weights since
+        if write_skin and not (pair.weighted and _is_weighted(pair, needed)):
             write_skin(pair)
         write_masks(pair)
         _write_rig(pair, theirs)
@@ -51,7 +56,7 @@ def _write_rig(pair: Pair, theirs: bpy.types.Object) -> None:
     if len(found(pair.source, pair.options)) > 1:
         pair.notes.append(f'The source has several armatures. Only "{theirs.name}" was copied.')
     former, progress, fitted = rigs_of(pair.target), pair.progress, pair.fitted[theirs]
-    rig = _copy(pair, theirs, former)
+    rig = _copy(pair, theirs)
     shape_bones(rig, theirs.data.bones.keys(), fitted.ends, fitted.z_axes)
     if pair.options.match_rest_pose:
         match_rest_pose(pair, theirs, rig)
@@ -59,23 +64,34 @@ def _write_rig(pair: Pair, theirs: bpy.types.Object) -> None:
     progress(0, "Fitting the rig's constraints")
     _place(pair, theirs, rig)
     _copy_empties(pair, theirs, rig)
+    if theirs.animation_data:
+        for old, new in zip(theirs.animation_data.drivers, rig.animation_data.drivers, strict=True):
+            keep_at_rest(new.driver, rest_readings(old.driver))
     if restless := constraints.settle(theirs, rig):
         pair.notes.append(f'The constraints of "{restless[0]}" move the target at rest. Check them on the new rig.')
     _link(pair, rig)
+    _point_drivers(pair, theirs, rig, former)
     bind(pair, theirs, rig)
 
     pair.progress = portion(progress, 1, 2)
     if pair.options.retarget and not pair.options.match_rest_pose:
-        retarget(pair, theirs, rig)
-    for old in former:
-        if old.get(MADE) == rig[MADE] and old != theirs:
+        retarget(pair, theirs, rig, clips.spare_clips(theirs))
+    edits.stamp_rig(rig)
+    for old in (old for old in former if old.get(MADE) == rig[MADE] and old != theirs):
+        if edits.is_edited(old, theirs):
+            pair.afterwards.append(partial(setattr, old, "name", f"{old[MADE]} (edited)"))
+            pair.notes.append(
+                f'The former rig was edited, and is kept as "{old[MADE]} (edited)". To go on with it, choose it in '
+                "the Armature modifier and press Rebind."
+            )
+        else:
             empties = [getattr(holder, name) for _, holder, name in constraints.references(old)]
             pair.replaced += [old, old.data, *filter(None, [old.parent]), *(each for each in empties if not each.data)]
             clips.retire_clips(pair, old)
 
 
 def _is_weighted(pair: Pair, bones: list[str]) -> bool:
-    """A target that is already weighted for this rig, perhaps by hand, keeps its weights."""
+    """Whether the target is already weighted for this rig, perhaps by hand."""
     (vertices, faces), every = pair.target.mesh, np.ones(len(bones), bool)
     if not set(bones) <= set(group_names(pair.target)):
         return False
@@ -83,8 +99,8 @@ def _is_weighted(pair: Pair, bones: list[str]) -> bool:
     return not bones or bool(moved[faces].all(where=pair.factor[faces] > 0))
 
 
-def _copy(pair: Pair, theirs: bpy.types.Object, former: list[bpy.types.Object]) -> bpy.types.Object:
-    """A rig in no collection yet, whose constraints and drivers read its own bones, as the target's keys then do."""
+def _copy(pair: Pair, theirs: bpy.types.Object) -> bpy.types.Object:
+    """A rig in no collection yet, whose constraints and drivers read its own bones."""
     name = f"{pair.target.objects[0].name} Rig"
     rig = pair.claim(local_copy(theirs), name)
     pair.claim(rig.data, name)
@@ -94,10 +110,16 @@ def _copy(pair: Pair, theirs: bpy.types.Object, former: list[bpy.types.Object]) 
     for _, holder, key in constraints.references(rig):
         if getattr(holder, key) == theirs:
             setattr(holder, key, rig)
-    swaps = dict.fromkeys((theirs, *former), rig) | {old.data: rig.data for old in (theirs, *former)}
-    keys = [obj.data.shape_keys for obj in pair.target.objects if obj.data.shape_keys]
-    retarget_drivers(swaps, [rig, rig.data, *keys])
+    for bone in set(skinning_bones(pair.source)) & set(rig.data.bones.keys()):
+        rig.data.bones[bone].use_deform = True  # what hung from a control is skinned to it
+    retarget_drivers({theirs: rig, theirs.data: rig.data}, [rig, rig.data])
     return rig
+
+
+def _point_drivers(pair: Pair, theirs: bpy.types.Object, rig: bpy.types.Object, former: list[bpy.types.Object]) -> None:
+    """Once the rig is in place, the target's keys read it."""
+    swaps = dict.fromkeys((theirs, *former), rig) | {old.data: rig.data for old in (theirs, *former)}
+    retarget_drivers(swaps, [obj.data.shape_keys for obj in pair.target.objects if obj.data.shape_keys])
 
 
 def _link(pair: Pair, obj: bpy.types.Object) -> None:

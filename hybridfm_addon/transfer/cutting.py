@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from typing import Any
 
 import bmesh
 import bpy
@@ -53,21 +54,25 @@ def _write(net: dict[str, np.ndarray], landings: list[tuple[np.ndarray, ...]], p
     for part in before.own_parts:
         own = cuts[(cuts[:, 0] >= part.polygons.start) & (cuts[:, 0] < part.polygons.stop)]
         local = transformed(places, np.linalg.pinv(part.matrix))
-        with _same_normals(part.object.data):
+        with same_normals(part.object.data):
             added[part.object] = _cut(part, own, net["ends"], net["along"], local)
 
     pieces = []
     for part, landing in zip(before.parts, landings, strict=True):
         pieces += [[column[part.vertices] for column in mapping[2:5]], [each[added[part.object]] for each in landing]]
-    face, barycentric, confidence = (np.concatenate(column) for column in zip(*pieces, strict=True))
-    pair.target = read_character(before.objects, "target")
+    keep_map(pair, options, *(np.concatenate(column) for column in zip(*pieces, strict=True)))
+
+
+def keep_map(pair: Pair, options: dict[str, Any], *images: np.ndarray) -> None:
+    """After a cut: the target as it is now, with each vertex's face, barycentric coordinates and confidence."""
+    (face, barycentric, confidence), pair.target = images, read_character(pair.target.objects, "target")
     pair.found = stored.correspondence(pair.source, face, barycentric, confidence, pair.found.warnings)
     pair.factor = target_factor(pair.target, pair.options)
     stored.write(pair.source, pair.target, pair.found, options)
 
 
 @contextmanager
-def _same_normals(mesh: bpy.types.Mesh) -> Iterator[None]:
+def same_normals(mesh: bpy.types.Mesh) -> Iterator[None]:
     """Custom normals are stored against the edges around each corner, so they cross a cut as plain vectors."""
     free = mesh.attributes.get("custom_normal")
     if not mesh.has_custom_normals or (free and free.data_type == "FLOAT_VECTOR"):

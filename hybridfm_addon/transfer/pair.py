@@ -46,8 +46,9 @@ class Pair:
     replaced: list[bpy.types.ID] = field(default_factory=list)  # made by an earlier transfer; removed if now unused
     afterwards: list[Callable[[], Any]] = field(default_factory=list)  # what cannot be taken back, and so comes last
     fitted: dict[bpy.types.Object, FittedRig] = field(default_factory=dict)  # by the source's rig
-    skins: dict[tuple[str, ...], Rows] = field(default_factory=dict)  # the moved weights, by their groups' names
+    skins: dict[tuple[str, ...], tuple[Rows, "Write"]] = field(default_factory=dict)  # moved and checked, by groups
     inherited: set[str] = field(default_factory=set)  # bones that the target lacks, whose weights went to others
+    weighted: bool = False  # whether this transfer has written the skin's weights
     new_rig: bool = False  # whether this transfer gives the target a copy of the source's rig
 
     @property

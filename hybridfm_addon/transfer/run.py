@@ -18,6 +18,7 @@ from . import armature, attributes, materials, shape_keys, textures, uv, weights
 from .cutting import plan_cuts
 from .draft import drafted
 from .pair import MADE, Pair, Write, matched_pair, split_options
+from .separating import plan_separation
 
 # In the order of work: textures bake into the new UVs, and the armature may bend the target with its new shape keys.
 _KINDS = {
@@ -63,7 +64,7 @@ def plan_transfer(
                     pair.progress = portion(portion(writing, index, count), done, len(steps))
                     pair.progress(0, "Writing")
                     step(pair)
-        _tidy(pairs)
+        tidy(pairs)
         for pair in pairs:
             pair.notes += weights.unbound(pair) if "WEIGHTS" in kinds else []
             pair.notes += materials.uncoloured(pair) if {"MATERIALS", "TEXTURES"} & {*kinds} else []
@@ -77,8 +78,11 @@ def plan_transfer(
 def _plan_kinds(pair: Pair, kinds: list[str], progress: Progress) -> Plan[list[Write]]:
     pair.new_rig = "ARMATURE" in kinds
     cuts, bakes = "UV" in kinds and pair.options.cut_seams, {"UV", "TEXTURES"} <= {*kinds}
-    writes = []
-    with drafted(pair) if cuts or bakes else nullcontext(pair) as draft:
+    separates, writes = pair.options.separate_limbs and bool({"WEIGHTS", "ARMATURE"} & {*kinds}), []
+    with drafted(pair) if separates or cuts or bakes else nullcontext(pair) as draft:
+        if separates:
+            writes.append((yield from plan_separation(draft)))
+            writes[-1](draft)
         if cuts:
             writes.append((yield from plan_cuts(draft, uv.layers(draft))))
             writes[-1](draft)
@@ -123,7 +127,7 @@ def _present(source: Character, asked: list[str], options: Options) -> tuple[lis
     return kinds, [sentence] if lacking else []
 
 
-def _tidy(pairs: list[Pair]) -> None:
+def tidy(pairs: list[Pair]) -> None:
     """Remove what an earlier transfer made and this one replaced, and give the new data its names."""
     for step in (step for pair in pairs for step in pair.afterwards):
         step()

@@ -1,5 +1,7 @@
 """Vertex groups."""
 
+from typing import NamedTuple
+
 import bpy
 import numpy as np
 
@@ -10,8 +12,10 @@ from hfm_core.transfer.weights.combine import combined, is_skin, merged, where
 from ..plans import Plan, computed
 from ..scene.arrays import read_weights, write_weights
 from ..scene.character import Character, Part
-from ..scene.skin import character_weights, group_names, renumbered, rigs_of
+from ..scene.preview import select_rows
+from ..scene.skin import character_weights, group_names, renumbered, rigs_of, skin_parents, skinning_bones
 from .pair import Pair, Write
+from .rig import edits
 from .rig.fitting import plan_fit
 
 
@@ -20,7 +24,7 @@ def found(source: Character, options: Options) -> list[str]:
     if options.groups != "DEFORM":
         return names
     if rigs_of(source):
-        return [name for name in names if name in _deform_bones(source)]
+        return [name for name in names if name in skinning_bones(source)]
     skin = is_skin(character_weights(source, names), np.ones(len(names), bool), len(source.mesh.vertices))
     return names if skin else []
 
@@ -29,23 +33,38 @@ def plan(pair: Pair) -> Plan[Write]:
     return plan_skin(pair, found(pair.source, pair.options), replace=isinstance(pair.options.groups, str))
 
 
-def plan_skin(pair: Pair, chosen: list[str], replace: bool) -> Plan[Write]:
-    """Move the chosen groups. With `replace`, deform groups that only the target has are emptied."""
-    source, target, options = pair.source, pair.target, pair.options
-    theirs = group_names(source)
+class Skin(NamedTuple):
+    """The groups of both characters, and the source's weights in them."""
+
+    names: list[str]
+    given: Rows
+    deform: np.ndarray  # (g,) whether each belongs to the skin
+    parents: np.ndarray | None  # (g,) see `skin_parents`
+
+
+def source_skin(pair: Pair, chosen: list[str]) -> Skin:
+    own_groups = [group.name for obj in pair.target.objects for group in obj.vertex_groups]
+    names = list(dict.fromkeys(group_names(pair.source) + chosen + own_groups))
+    given = character_weights(pair.source, names)
+    deform = _deform_columns(pair, names, given) & ~_marked(names, [pair.options.mask])
+    given = where(given, ~np.all([_locks(obj, names) for obj in pair.target.objects], axis=0)[given.column])
+    return Skin(names, given, deform, skin_parents(pair.source, names))
+
+
+def plan_skin(pair: Pair, chosen: list[str], replace: bool, only: np.ndarray | float = 1.0) -> Plan[Write]:
+    """Move the chosen groups, `only` to some (n,) vertices. With `replace`, other deform groups are emptied."""
+    options, theirs = pair.options, group_names(pair.source)
     heirs = (yield from _fitted_heirs(pair, chosen)) if pair.new_rig else _heirs(pair, chosen)
     chosen = list(dict.fromkeys([*(name for name in chosen if pair.new_rig or name not in heirs), *heirs.values()]))
-    own_groups = [group.name for obj in target.objects for group in obj.vertex_groups]
-    names = list(dict.fromkeys(theirs + chosen + own_groups))
-    given = character_weights(source, names)
-    deform = _deform_columns(pair, names, given) & ~_marked(names, [options.mask])
-    given = where(given, ~np.all([_locks(obj, names) for obj in target.objects], axis=0)[given.column])
+    names, given, deform, parents = skin = source_skin(pair, chosen)
     taken = _marked(names, chosen) & ~_marked(names, [options.mask])
-    if replace and (deform & taken)[given.column].any():
+    moves_skin = bool((deform & taken)[given.column].any())
+    if replace and moves_skin:
         taken |= deform
     if tuple(names) not in pair.skins:
-        pair.skins[tuple(names)] = yield from _moved(pair, given, deform, options, _parents(source, names))
-    new = pair.skins[tuple(names)]
+        new = yield from moved(pair, given, deform, options, parents)
+        pair.skins[tuple(names)] = new, (yield from _checked(pair, skin, new))
+    new, report = pair.skins[tuple(names)]
     if heirs:
         new = merged(new, np.array([names.index(heirs.get(name, name)) for name in names]))
 
@@ -53,9 +72,15 @@ def plan_skin(pair: Pair, chosen: list[str], replace: bool) -> Plan[Write]:
         for part in pair.target.own_parts:
             obj, old = part.object, read_weights(part.object)
             _add_groups(obj, chosen, theirs)
-            own, factor = renumbered(old, obj.vertex_groups.keys(), names), pair.factor[part.vertices]
+            own, factor = renumbered(old, obj.vertex_groups.keys(), names), (pair.factor * only)[part.vertices]
             final = combined(own, _rows_of(new, part), factor, taken, deform, _locks(obj, names), options.limit)
-            write_weights(obj, old, renumbered(final, names, obj.vertex_groups.keys()))
+            write_weights(obj, old, final := renumbered(final, names, obj.vertex_groups.keys()))
+            if replace and moves_skin and parents is not None:
+                edits.stamp_skin(obj, final, skinning_bones(pair.source), factor == 1)
+        if moves_skin and parents is not None:
+            edits.stamp_map(pair.target, pair.found)
+            report(pair)
+            pair.weighted = True
         if heirs and not pair.new_rig:
             pair.inherited, (name, heir) = set(heirs), next(iter(heirs.items()))
             pair.notes.append(
@@ -64,6 +89,29 @@ def plan_skin(pair: Pair, chosen: list[str], replace: bool) -> Plan[Write]:
             )
 
     return write
+
+
+def _checked(pair: Pair, skin: Skin, new: Rows) -> Plan[Write]:
+    """The pose check: what still tears is selected, unless the selection is the user's own choice of vertices."""
+    if skin.parents is None or pair.mapping.is_identity():
+        return lambda pair: None
+    torn, joints, fused = yield from computed(
+        "pose_check", mapping=pair.mapping, given=skin.given, moved=new, deform=skin.deform, parents=skin.parents
+    )
+
+    def report(pair: Pair) -> None:
+        if not len(rows := torn[pair.factor[torn] > 0]):
+            return
+        selected = not pair.options.only_selected and select_rows(pair.target, rows)
+        cure = "Correct the match there, or paint its weights."
+        if fused and not pair.options.separate_limbs:
+            cure = "Its limbs seem fused: turn on Separate Fused Limbs, and transfer again."
+        pair.notes.append(
+            f'The skin of "{pair.target.objects[0].name}" tears when "{skin.names[joints[0]]}" bends'
+            f"{', at the vertices that are now selected' * bool(selected)}. {cure}"
+        )
+
+    return report
 
 
 def _locks(obj: bpy.types.Object, names: list[str]) -> np.ndarray:
@@ -80,8 +128,8 @@ def _fitted_heirs(pair: Pair, chosen: list[str]) -> Plan[dict[str, str]]:
 
 def _heirs(pair: Pair, chosen: list[str]) -> dict[str, str]:
     """The bone that takes the weights of each one that the target's own rig lacks."""
-    own, heirs = set(_deform_bones(pair.target)), {}
-    for bone in (bone for rig in rigs_of(pair.source) for bone in rig.data.bones if bone.use_deform):
+    own, theirs, heirs = set(skinning_bones(pair.target)), set(skinning_bones(pair.source)), {}
+    for bone in (bone for rig in rigs_of(pair.source) for bone in rig.data.bones if bone.name in theirs):
         family = (*bone.parent_recursive, *bone.children_recursive)  # a root that is lacking has only descendants
         heir = next((each.name for each in family if each.name in own), None)
         if heir and bone.name in chosen and bone.name not in own:
@@ -89,17 +137,9 @@ def _heirs(pair: Pair, chosen: list[str]) -> dict[str, str]:
     return heirs
 
 
-def _parents(source: Character, names: list[str]) -> np.ndarray | None:
-    """(g,) the group of the nearest deforming bone above each group's, or -1. None without a rig."""
-    bones = {bone.name: bone for rig in rigs_of(source) for bone in rig.data.bones if bone.use_deform}
-    above = (getattr(bones.get(name), "parent_recursive", ()) for name in names)
-    column = {name: index for index, name in enumerate(names) if name in bones}
-    return np.array([next((column[b.name] for b in each if b.name in column), -1) for each in above]) if bones else None
-
-
 def unbound(pair: Pair) -> list[str]:
     """A sentence if the target's own rig has no bones for the weights that it got."""
-    own, theirs = set(_deform_bones(pair.target)), set(_deform_bones(pair.source))
+    own, theirs = set(skinning_bones(pair.target)), set(skinning_bones(pair.source))
     lacking = [name for name in found(pair.source, pair.options) if name in theirs - own - pair.inherited]
     if not own or not lacking:
         return []
@@ -114,7 +154,7 @@ def plan_groups(pair: Pair, names: list[str]) -> Plan[Write]:
     names = [name for name in dict.fromkeys(names) if name in group_names(pair.source)]
     if all(name in obj.vertex_groups for obj in pair.target.objects for name in names):
         return lambda pair: None
-    new = yield from _moved(pair, character_weights(pair.source, names), np.zeros(len(names), bool), Options())
+    new = yield from moved(pair, character_weights(pair.source, names), np.zeros(len(names), bool), Options())
 
     def write(pair: Pair) -> None:
         for part in pair.target.own_parts:
@@ -126,12 +166,8 @@ def plan_groups(pair: Pair, names: list[str]) -> Plan[Write]:
     return write
 
 
-def _deform_bones(character: Character) -> list[str]:
-    return [bone.name for rig in rigs_of(character) for bone in rig.data.bones if bone.use_deform]
-
-
 def _deform_columns(pair: Pair, names: list[str], given: Rows) -> np.ndarray:
-    if bones := _deform_bones(pair.source) + _deform_bones(pair.target):
+    if bones := skinning_bones(pair.source) + skinning_bones(pair.target):
         return _marked(names, bones)
     deform = _marked(names, group_names(pair.source))
     if not is_skin(given, deform, len(pair.source.mesh.vertices)):
@@ -143,10 +179,10 @@ def _deform_columns(pair: Pair, names: list[str], given: Rows) -> np.ndarray:
     return deform
 
 
-def _moved(
+def moved(
     pair: Pair, given: Rows, deform: np.ndarray, options: Options, parents: np.ndarray | None = None
 ) -> Plan[Rows]:
-    settings = {name: getattr(options, name) for name in ("smooth", "rigid_parts", "fill_below")}
+    settings = {name: getattr(options, name) for name in ("smooth", "smooth_length", "rigid_parts", "fill_below")}
     rows = yield from computed("weights", mapping=pair.mapping, given=given, deform=deform, parents=parents, **settings)
     return Rows(*rows)
 
@@ -168,3 +204,20 @@ def _marked(names: list[str], chosen: list[str]) -> np.ndarray:
 def _rows_of(rows: Rows, part: Part) -> Rows:
     rows = where(rows, (rows.row >= part.vertices.start) & (rows.row < part.vertices.stop))
     return rows._replace(row=rows.row.astype(int) - part.vertices.start)
+
+
+def write_skin(target: Character, names: list[str], new: Rows) -> None:
+    """Replace the weights of some bones, but for locked groups. Those that were ours still are."""
+    ours = edits.untouched_skin(target, names)
+    for part in target.own_parts:
+        obj, old = part.object, read_weights(part.object)
+        _add_groups(obj, [names[column] for column in np.unique(_rows_of(new, part).column)], names)
+        groups = obj.vertex_groups.keys()
+        rows, bones, factor = (
+            renumbered(_rows_of(new, part), names, groups),
+            _marked(groups, names),
+            np.ones(part.count("POINT")),
+        )
+        final = combined(old, rows, factor, bones, bones, _locks(obj, groups), 0)
+        write_weights(obj, old, final)
+        edits.stamp_skin(obj, final, names, ours[part.vertices])

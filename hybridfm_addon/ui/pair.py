@@ -50,8 +50,8 @@ def _mark(obj: bpy.types.Object) -> Any:
 
 def selected_pair(context: bpy.types.Context, source: str = "", target: str = "") -> Pair:
     """Where a name is missing: from the active object to the other selected ones, as in Transfer Mesh Data."""
-    giver = _named(source) if source else context.view_layer.objects.active
-    others = [_named(target)] if target else [obj for obj in selected_meshes(context) if obj != giver]
+    giver = named(source) if source else context.view_layer.objects.active
+    others = [named(target)] if target else [obj for obj in selected_meshes(context) if obj != giver]
     if giver is None or not others:
         raise InputError(_HOW)
     return _checked(Pair([giver], [[obj] for obj in others]))
@@ -99,7 +99,7 @@ def selected_meshes(context: bpy.types.Context) -> Meshes:
     return [obj for obj in context.view_layer.objects.selected if obj and obj.type == "MESH"]
 
 
-def _named(name: str) -> bpy.types.Object:
+def named(name: str) -> bpy.types.Object:
     if name not in bpy.data.objects:
         raise InputError(f'There is no object "{name}". Check the name in the Outliner.')
     return bpy.data.objects[name]

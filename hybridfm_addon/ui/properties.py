@@ -142,7 +142,7 @@ def _transfer_properties(option: Field[Any]) -> dict[str, Any]:
             f"{option.name}_chosen": plain(CollectionProperty, *text, type=HybridFMName),
         }
     kinds: dict[type, Any] = {bool: BoolProperty, int: IntProperty, float: FloatProperty, str: StringProperty}
-    settings = {key: about[key] for key in ("min", "max") if key in about}
+    settings = {key: about[key] for key in ("min", "max", "subtype") if key in about}
     if isinstance(option.default, float) and settings == {"min": 0, "max": 1}:
         settings["subtype"] = "FACTOR"
     return {option.name: plain(kinds[type(option.default)], *text, default=option.default, **settings)}

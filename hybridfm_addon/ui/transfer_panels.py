@@ -40,6 +40,7 @@ class HYBRIDFM_PT_transfer(Sidebar):
         row.scale_y = 1.5
         problem = no_pair(context) or ("" if settings.data else "Choose what to transfer above.")
         button(row, "transfer", problem, icon="MOD_DATA_TRANSFER")
+        layout.operator("hybridfm.rebind", icon="ARMATURE_DATA")
 
 
 class HYBRIDFM_PT_options(Sidebar):
@@ -51,6 +52,7 @@ class HYBRIDFM_PT_options(Sidebar):
         settings = context.scene.hybridfm
         source, target = status.on_show(context, or_active=False) or ([], [])
         kinds = settings.data | ({"ATTRIBUTES"} if "COLORS" in settings.data else set())  # they share their options
+        kinds |= {"WEIGHTS"} if "ARMATURE" in kinds else set()  # which a rig brings along
         for kind in (None, *(kind for kind in KINDS if kind in kinds)):
             options = [option for option in fields(Options) if option.metadata["kind"] == kind]
             if not options:

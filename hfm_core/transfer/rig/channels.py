@@ -108,9 +108,10 @@ class Conversion(NamedTuple):
     axes: np.ndarray  # (b, 3, 3)
     offset: np.ndarray  # (b, 3)
 
-    def additive(self) -> "Conversion":
+    def additive(self, leading: bool = False) -> "Conversion":
         """For a clip that is added to another, which already holds the difference between the rest poses."""
-        return self._replace(before=self.after.swapaxes(1, 2), offset=0 * self.offset)
+        before = self.before if leading else self.after.swapaxes(1, 2)
+        return self._replace(before=before, after=before.swapaxes(1, 2), offset=0 * self.offset)
 
 
 def conversion(channels: Channels, source: np.ndarray, target: np.ndarray, local: np.ndarray) -> Conversion:

@@ -1,5 +1,7 @@
 """A whole rig, fitted to the target. The steps are in `rig/`."""
 
+from typing import Any
+
 import numpy as np
 
 from ...geometry.axes import up_rotation
@@ -12,7 +14,7 @@ from ..weights.tables import as_matrix
 from .body import fit_body
 from .bones import FittedRig, swing, turned
 from .controls import carried, find_hosts
-from .rest_pose import ground_placement, rest_corrections
+from .rest_pose import edited, ground_placement, rest_corrections
 
 _SHORTEST = 0.01  # of its length on the source, for a bone that the map collapses
 
@@ -65,3 +67,8 @@ def place_bones(
     return FittedRig(
         matrix, new_ends, new_z_axes, body.skeleton, host, correction, up, aligned, joints.segments(), body.heir
     )
+
+
+def edited_rig(edited_ends: np.ndarray, ends: np.ndarray, matrix: np.ndarray, **rig: Any) -> FittedRig:
+    """As `place_bones` under the identity, for bones whose ends have been edited since."""
+    return edited(place_bones(ends=ends, matrix=matrix, **rig)._replace(matrix=matrix, ends=ends), edited_ends)

@@ -5,7 +5,7 @@ import numpy as np
 from ...geometry.vectors import lengths
 from .anatomy import LONG_BONE
 from .body import Body
-from .bones import angle_between, subtrees, swing, top_down
+from .bones import FittedRig, angle_between, subtrees, swing, top_down
 
 _SHORT_BONE_NOISE = np.radians(25)  # a finger's direction is known no better, so a smaller difference is left
 
@@ -46,19 +46,37 @@ def rest_corrections(body: Body) -> np.ndarray:
 
 def ground_placement(body: Body, correction: np.ndarray) -> np.ndarray:
     """(4, 4) the scale and shift that take the source's floor and stride to the target's. The legs give the scale."""
-    joints, legs, matrix = body.joints, body.skeleton.legs(), np.eye(4)
+    joints, skeleton, skin, matrix = body.joints, body.skeleton, body.source.skin, np.eye(4)
+    legs = [(leg[:-1], leg[-1]) for leg in skeleton.legs()]  # the bones that make its length, and where it stands
+    if not legs:  # limbs that stand on the floor without feet
+        standing = (
+            bone for bone in skeleton.limbs() if (skin.share(skeleton.limb == bone)[skin.on_floor()] > 0.5).any()
+        )
+        legs = [(skeleton.chain(bone), bone) for bone in standing]
     if not legs:
-        root = np.flatnonzero(body.skeleton.member & (body.skeleton.parent < 0))[0]
+        root = np.flatnonzero(skeleton.member & (skeleton.parent < 0))[0]
         matrix[:3, 3] = body.placed[joints.head[root]] - joints.points[joints.head[root]]
         return matrix
     old, new = body.spans()
     reach = [
-        sum(lengths(spans[leg[:-1]].sum(axis=0)) for leg in legs)
+        sum(lengths(spans[bones].sum(axis=0)) for bones, _ in legs)
         for spans in (old, np.einsum("bij,bj->bi", correction, new))
     ]
     scale = reach[1] / reach[0] if min(reach) > 0 else 1
-    ankles = joints.head[[leg[-1] for leg in legs]]
+    ankles = joints.head[[last for _, last in legs]]
     matrix[:3, :3] *= scale
     matrix[:3, 3] = body.placed[ankles].mean(axis=0) - scale * joints.points[ankles].mean(axis=0)
     matrix[2, 3] = body.target.floor - scale * body.source.floor
     return matrix
+
+
+def edited(rig: FittedRig, ends: np.ndarray) -> FittedRig:
+    """A rig that was fitted to its own skin, once the user has given its bones other (b, 2, 3) ends.
+
+    Its limbs turn back to point as they did.
+    """
+    skeleton, correction = rig.skeleton, np.tile(np.eye(3), (len(ends) + 1, 1, 1))
+    old, new = (each.reshape(-1, 3)[skeleton.tip] - each[:, 0] for each in (rig.ends, ends))
+    turning = (skeleton.limb >= 0) & ~skeleton.foot
+    correction[:-1][turning] = swing(new[turning], old[turning])
+    return rig._replace(ends=ends, correction=correction[rig.host])

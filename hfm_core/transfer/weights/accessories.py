@@ -11,7 +11,7 @@ from ...geometry.mesh import Mesh, edge_table, face_areas, submesh, surface_samp
 from ...geometry.operators import components, interpolation_matrix
 from ...geometry.solver import Membrane
 from ...geometry.vectors import lengths, row_labels
-from .joints import BoneTree, bends
+from .joints import TRUNK, BoneTree, bends
 from .tables import dominant, normalised, summing
 
 _SAMPLES = 4000  # points besides the vertices, since a staff may have none near the hand
@@ -22,7 +22,6 @@ _PRIOR = 0.1  # added to the map's own say on a bone, which chooses between two 
 _BULGE = 2  # times the disc that its border would span: a joined patch with less area is just skin that was left out
 _MAJORITY = 0.6  # of its border, that one bone must have for a joined patch to ride on it
 _WORN = 0.015, 0.5, 0.8  # with this gap, on this share of its area, and no bone with this share there, it is a garment
-_TRUNK = 0.25  # share of the skin that a bone of the trunk moves, with those below it
 _NECK = 0.15  # a length along the bones from the trunk; on a limb farther out, nothing hangs down the back
 _HANGING = 0.06, 0.1  # within this of the trunk, on this share of its area, it lies on the trunk
 _DRAPE = 0.05  # a length: over which what hangs blends from one bone to the next
@@ -70,7 +69,7 @@ def attached(
     whole = summing(bone[patch], rides.astype(float), len(moved)).T
     weights = (sparse.diags(1.0 - rides) @ weights + whole).tocsr()
 
-    on_trunk = (gap < _HANGING[0]) & (moved > _TRUNK)[dominant(under)[0]]
+    on_trunk = (gap < _HANGING[0]) & (moved > TRUNK)[dominant(under)[0]]
     hangs = np.bincount(owner, share * on_trunk, len(area)) > _HANGING[1]
     hangs &= _from_trunk(bends(skin, weights[rows], tree).pivots, moved, tree)[bone] < _NECK * size
     if (free := rides & hangs[patch]).any():
@@ -105,5 +104,5 @@ def _on_carriers(table: sparse.csr_matrix, area: np.ndarray, moved: np.ndarray, 
 
 def _from_trunk(pivots: np.ndarray, moved: np.ndarray, tree: BoneTree) -> np.ndarray:
     """(g,) the way along the bones from where each one's limb leaves the trunk."""
-    on_limb = (tree.parent >= 0) & (moved[tree.parent] <= _TRUNK)
+    on_limb = (tree.parent >= 0) & (moved[tree.parent] <= TRUNK)
     return np.asarray(tree.below @ (on_limb * lengths(pivots - pivots[tree.parent])))

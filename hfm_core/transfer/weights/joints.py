@@ -11,6 +11,7 @@ from ...geometry.operators import interpolation_matrix
 from ...geometry.solver import edge_differences
 from ...geometry.vectors import lengths, sum_rows
 
+TRUNK = 0.25  # share of the skin that a bone of the trunk moves, with those below it
 _SLIGHT = 1e-3  # a step of weight along an edge that stretches nothing
 
 

@@ -7,6 +7,7 @@ from scipy.spatial import cKDTree
 from ...geometry.fill import filled, reachable
 from ...geometry.mesh import Mesh, vertex_areas
 from ...geometry.operators import blurred
+from ...geometry.solver import Membrane
 from ...geometry.surface_map import SurfaceMap
 from ...shape.shape import shape_of
 from ..records import Rows
@@ -31,6 +32,7 @@ def transfer_weights(
     rigid_parts: bool,
     fill_below: float,
     parents: np.ndarray | None = None,
+    smooth_length: float = 0,
 ) -> Rows:
     """The target's weights. Those of the groups marked in the (g,) `deform` sum to 1 at every vertex.
 
@@ -53,13 +55,15 @@ def transfer_weights(
         weights = normalised(skin + weights @ sparse.diags(1.0 - deform), deform)
     if smooth:
         weights = _smoothed(graph, weights, smooth)
+    if smooth_length:
+        weights = Membrane.of(welded.mesh).solver(smooth_length).for_table(weights, _TRACE)
     if not identity:
         weights = _symmetric(mapping, source, weights)
     if rigid_parts:
         weights = _rigid(welded.mesh, target.part, weights)
 
     own = welded.vertex < 0
-    if identity and not (smooth or rigid_parts):
+    if identity and not (smooth or smooth_length or rigid_parts):
         own |= ~unsure[welded.vertex]  # parts that merely touch may differ on purpose
     if deform.any():
         own &= pulled @ deform > 0
@@ -81,13 +85,12 @@ def _as_a_skin(
     weights = normalised(skinning.within_limbs(mesh, target.graph, weights, tree.related))
     weights, rides = attached(mesh, weights, accessories & (merge @ mapping.confidence == 0), tree)
     weights, rigid = skinning.segments(mesh, part, weights, skinning.is_segmented(mapping.source, theirs))
-    allowed = allowed_steepness(mapping.source, theirs, tree)[mapping.source.faces[mapping.face]].max(axis=1)
-    weights = widened(mesh, weights, tree, merge @ allowed, _torn_vertices(mapping))
+    weights = widened(mesh, weights, tree, allowed_steepness(mapping, theirs, tree), torn_vertices(mapping))
     return skinning.together(mesh, part, weights, tree.related, rigid | rides)
 
 
-def _torn_vertices(mapping: SurfaceMap) -> np.ndarray:
-    """Of the welded target."""
+def torn_vertices(mapping: SurfaceMap) -> np.ndarray:
+    """Which of the welded target's lie where the map tears."""
     corners = np.bincount(mapping.target.faces[torn_faces(mapping)].ravel(), minlength=len(mapping.face))
     return np.asarray(shape_of(mapping.target).merging @ corners > 0)
 

@@ -6,7 +6,9 @@ from scipy.sparse.csgraph import dijkstra
 
 from ...geometry.mesh import Mesh, edge_table
 from ...geometry.solver import Membrane
+from ...geometry.surface_map import SurfaceMap
 from ...geometry.vectors import lengths, smoothstep
+from ...shape.shape import shape_of
 from .joints import BoneTree, bends, largest_at
 from .tables import dominant, normalised
 
@@ -20,15 +22,21 @@ _ROUNDS = 3
 _FAINT = 0.004  # weight that a blur may drop
 
 
-def allowed_steepness(source: Mesh, weights: sparse.csr_matrix, tree: BoneTree) -> np.ndarray:
-    """(n_source,) a blend that the rigger made steep, as on an eyelid, may stay so."""
-    found = bends(source, weights, tree)
-    steepest = largest_at(found.ends, found.steepness * (found.step < _HARD), len(source.vertices))
+def steepness_of(mesh: Mesh, weights: sparse.csr_matrix, tree: BoneTree) -> np.ndarray:
+    """(n,) how steep a blend may be. One that the rigger made steep, as on an eyelid, may stay so."""
+    found = bends(mesh, weights, tree)
+    steepest = largest_at(found.ends, found.steepness * (found.step < _HARD), len(mesh.vertices))
     return np.maximum(_SLACK * steepest, _STEEPEST)
 
 
+def allowed_steepness(mapping: SurfaceMap, theirs: sparse.csr_matrix, tree: BoneTree) -> np.ndarray:
+    """The same on the welded target, from the source's weights."""
+    at_images = steepness_of(mapping.source, theirs, tree)[mapping.source.faces[mapping.face]].max(axis=1)
+    return np.asarray(shape_of(mapping.target).merging @ at_images)
+
+
 def widened(
-    mesh: Mesh, weights: sparse.csr_matrix, tree: BoneTree, allowed: np.ndarray, torn: np.ndarray
+    mesh: Mesh, weights: sparse.csr_matrix, tree: BoneTree, allowed: np.ndarray, torn: np.ndarray | None = None
 ) -> sparse.csr_matrix:
     """The (n, g) weights, blurred around the edges that are steeper than is `allowed` at their (n,) vertices.
 

@@ -8,6 +8,8 @@ from ...scene.editing import SKINNING
 from ...scene.placement import world_matrix
 from ..pair import Pair
 
+_SEE_THE_POSE = ("PARTICLE_SYSTEM", "CORRECTIVE_SMOOTH", "CLOTH", "SOFT_BODY", "COLLISION", "DYNAMIC_PAINT")
+
 
 def model_modifiers(pair: Pair, theirs: bpy.types.Object) -> list[bpy.types.ArmatureModifier]:
     """The source's object with the most Armature modifiers is the model for all."""
@@ -37,10 +39,15 @@ def _skinning(obj: bpy.types.Object) -> list[bpy.types.ArmatureModifier]:
 
 
 def _added(obj: bpy.types.Object, previous: bpy.types.Modifier | None) -> bpy.types.ArmatureModifier:
-    """After Mirror, so that the halves move apart, and before Subdivision, so that few vertices are skinned."""
-    modifier = obj.modifiers.new("Armature", "ARMATURE")
-    place = obj.modifiers.find(modifier.name)
-    while place and (obj.modifiers[place - 1] != previous if previous else obj.modifiers[place - 1].type == "SUBSURF"):
-        obj.modifiers.move(place, place - 1)
+    """After Mirror, so that the halves move apart; before Subdivision, so that few vertices are skinned; and before
+    whatever must see the pose."""
+    kinds = [each.type for each in obj.modifiers]
+    first = max((index + 1 for index, kind in enumerate(kinds) if kind in ("MIRROR", "MULTIRES")), default=0)
+    place = next((index for index in range(first, len(kinds)) if kinds[index] in _SEE_THE_POSE), len(kinds))
+    while place and kinds[place - 1] == "SUBSURF":
         place -= 1
+    modifier = obj.modifiers.new("Armature", "ARMATURE")
+    last = obj.modifiers.find(previous.name) + 1 if previous else place
+    for index in range(obj.modifiers.find(modifier.name), last, -1):
+        obj.modifiers.move(index, index - 1)
     return modifier

@@ -11,10 +11,11 @@ from ...scene.arrays import read
 from ...scene.editing import edit_mode
 
 ROTATIONS = ("rotation_quaternion", "rotation_euler", "rotation_axis_angle")
+_NOISE = 1e-4  # in the entries of a bone's matrix: what a driver leaves of no turn at all
 _AIMING = ("IK", "SPLINE_IK", "DAMPED_TRACK", "TRACK_TO", "LOCKED_TRACK", "STRETCH_TO")
 _PARENTING = ("CHILD_OF", "ARMATURE")
-_SETS_ROTATION = ("COPY_ROTATION", "COPY_TRANSFORMS", "TRANSFORM", "ACTION")
-_SETS_LOCATION = ("COPY_LOCATION", "COPY_TRANSFORMS", "TRANSFORM", "ACTION")
+_SETS_ROTATION = ("COPY_ROTATION", "COPY_TRANSFORMS", "TRANSFORM")
+_SETS_LOCATION = ("COPY_LOCATION", "COPY_TRANSFORMS", "TRANSFORM")
 
 
 def matrices(bones: Any, name: str, names: list[str]) -> np.ndarray:
@@ -111,10 +112,8 @@ def shape_bones(
 
 def preset_rows(rig: bpy.types.Object, names: list[str]) -> np.ndarray:
     """The bones whose pose is a setting of the mechanism, which no animator can change. Rigify's paws have one."""
-    bones, posed = (
-        [rig.pose.bones[name] for name in names],
-        matrices(rig.pose.bones, "matrix_basis", names) != np.eye(4),
-    )
+    bones = [rig.pose.bones[name] for name in names]
+    posed = np.abs(matrices(rig.pose.bones, "matrix_basis", names) - np.eye(4)) > _NOISE
     fixed = [all((*b.lock_location, *b.lock_rotation, *b.lock_scale)) and not b.bone.use_deform for b in bones]
     return np.flatnonzero(posed.any(axis=(1, 2)) & fixed)
 

@@ -27,19 +27,26 @@ class Clip(NamedTuple):
 
 
 class Use(NamedTuple):
-    """A strip or the rig's animation data, with the clip that it plays."""
+    """A strip, an Action constraint or the rig's animation data, with the clip that it plays."""
 
     holder: Any
     clip: Clip
     layered: bool  # whether it plays over another, so that what it does not key is not its own to set
     additive: bool  # whether it is added to that one
+    leading: bool = False  # and if so, whether it acts first
 
 
 def uses(rig: bpy.types.Object) -> list[Use]:
-    """From the lowest track to the active action."""
-    animation, found = rig.animation_data, []
+    """The constraints, and then from the lowest track to the active action."""
+    animation, bones = rig.animation_data, rig.pose.bones if rig.pose else ()
+    found = [
+        _use(each, each.mix_mode, True)._replace(leading=each.mix_mode.startswith("BEFORE"))
+        for bone in bones
+        for each in bone.constraints
+        if each.type == "ACTION" and each.action and each.action_slot
+    ]
     if not animation:
-        return []
+        return found
     under: list[Any] = []
     for track in animation.nla_tracks:
         strips = list(action_strips(track.strips))
@@ -63,9 +70,9 @@ def spare_clips(rig: bpy.types.Object) -> list[Clip]:
     return found
 
 
-def copy_clips(pair: Pair, theirs: bpy.types.Object, rig: bpy.types.Object) -> dict[Clip, Use]:
-    """Put copies in the place of all the clips of a copied rig. Returns each of the source's with its copy."""
-    users, spare, copies = uses(rig), spare_clips(theirs), {}
+def copy_clips(pair: Pair, rig: bpy.types.Object, spare: list[Clip]) -> dict[Clip, Use]:
+    """Put copies in the place of all the clips of a copied rig. Returns each, and each spare one, with its copy."""
+    users, copies = uses(rig), {}
     for clip in dict.fromkeys([*(use.clip for use in users), *spare]):
         name = clip.action.get(ORIGINAL, clip.action.name)
         action = clip.action.copy()
@@ -78,8 +85,10 @@ def copy_clips(pair: Pair, theirs: bpy.types.Object, rig: bpy.types.Object) -> d
         for use in own:
             use.holder.action = action
             use.holder.action_slot = action.slots[0]
-        layered, additive = (bool(own) and all(getattr(use, key) for use in own) for key in ("layered", "additive"))
-        copies[clip] = Use(None, Clip(action, action.slots[0]), layered, additive)
+        for curve in (curve for bag in channel_bags(action) for curve in bag.fcurves if curve.sampled_points):
+            curve.convert_to_keyframes(int(curve.range()[0]), int(curve.range()[1]) + 1)
+        ways = (bool(own) and all(getattr(use, key) for use in own) for key in ("layered", "additive", "leading"))
+        copies[clip] = Use(None, Clip(action, action.slots[0]), *ways)
     return copies
 
 

@@ -17,6 +17,7 @@ from .stand_in import stand_in
 # In the entries of a bone's matrix, with its head in units of the rig's size.
 _AT_REST = 5e-5  # a tenth of a millimetre on a person
 _MEANT_TO_REST = 0.02  # a source that is off by less was lined up by eye; by more, on purpose
+_APART = 1e-3  # the same for the place of a bendy bone's handle, which scripts set
 _ROUNDS = 48  # each settles one more layer of constraints that depend on others; a Rigify wolf has about thirty
 _TRIES = 4  # after which a bone that will not rest no longer holds up those that depend on it
 _POLE_BY_EYE = np.radians(3)  # likewise for a pole angle
@@ -49,10 +50,14 @@ def settle(theirs: bpy.types.Object, rig: bpy.types.Object) -> list[str]:
     presets = np.isin(np.arange(len(names)), preset_rows(theirs, names))
     constrained |= presets
     doubled = _doubled(theirs, names)
-    resting = _strain(theirs, names, parents)[1] < _MEANT_TO_REST
+    # The handle of a bendy bone may be pulled to another place on purpose, and must still point as it rests.
+    heads = rest_matrices(theirs, names)[:, :3, 3]
+    apart = np.linalg.norm(_strain(theirs, names, parents)[0][:, :3, 3] - heads, axis=1) > _APART * np.ptp(heads)
+    apart &= np.isin(names, [each.name for bone in theirs.data.bones for each in _handles(bone)])
+    resting = _strain(theirs, names, parents, apart)[1] < _MEANT_TO_REST
     for _ in range(_ROUNDS):
         _refit(theirs, rig)
-        pose, strain, own = _strain(rig, names, parents)
+        pose, strain, own = _strain(rig, names, parents, apart)
         pulled = resting & (strain > _AT_REST) & constrained & (own > _AT_REST / 2) & (tries < _TRIES)
         if not pulled.any():
             break
@@ -62,7 +67,10 @@ def settle(theirs: bpy.types.Object, rig: bpy.types.Object) -> list[str]:
             bone.matrix_basis = bone.matrix_basis @ now.inverted_safe() @ bone.bone.matrix_local
         rows = rows[~presets[rows]]
         rest_at(rig, [names[row] for row in rows], pose[doubled[rows]])
-    return [names[row] for row in np.flatnonzero(deforms & resting & (strain > 5 * _AT_REST))]
+    lengths, rest = np.array([rig.data.bones[name].length for name in names]), rest_matrices(rig, names)
+    off = np.abs(pose - rest)[:, :3].max(axis=1)  # a short bone moves little skin, however it turns
+    moved = np.maximum(off[:, :3].max(axis=1) * lengths, off[:, 3]) > 5 * _AT_REST * (np.ptp(heads) + lengths[0])
+    return [names[row] for row in np.flatnonzero(deforms & resting & moved)]
 
 
 def _doubled(rig: bpy.types.Object, names: list[str]) -> np.ndarray:
@@ -97,11 +105,22 @@ def _upstream(rig: bpy.types.Object, names: list[str], parents: np.ndarray) -> n
     return needs > needs.T
 
 
-def _strain(rig: bpy.types.Object, names: list[str], parents: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The unposed rig's (b, 4, 4) pose, and how far each bone is from rest and from where its parent takes it."""
+def _handles(bone: bpy.types.Bone) -> list[bpy.types.Bone]:
+    return [each for each in (bone.bbone_custom_handle_start, bone.bbone_custom_handle_end) if each]
+
+
+def _strain(
+    rig: bpy.types.Object, names: list[str], parents: np.ndarray, anywhere: np.ndarray | None = None
+) -> tuple[np.ndarray, ...]:
+    """The unposed rig's (b, 4, 4) pose, and how far each bone is from rest and from where its parent takes it.
+
+    The bones marked as `anywhere` count as standing where they rest.
+    """
     with stand_in(rig, names) as copy:
         pose = copy.posed()[0]
     rest = rest_matrices(rig, names)
+    if anywhere is not None:
+        pose[anywhere, :3, 3] = rest[anywhere, :3, 3]
     units = np.array([1, 1, 1, np.ptp(rest[:, :3, 3], axis=0).max() + rig.data.bones[0].length])
     carried = np.concatenate([pose @ np.linalg.inv(rest), np.eye(4)[None]])[parents] @ rest
     return pose, *((np.abs(pose - other) / units).max(axis=(1, 2)) for other in (rest, carried))

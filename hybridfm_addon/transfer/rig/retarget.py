@@ -21,8 +21,9 @@ _SOLVER_NOISE = 5e-3  # in the entries of a rotation matrix: how far IK leaves a
 _ROUNDS = 8  # of posing and looking, for controls whose parents follow other controls
 
 
-def retarget(pair: Pair, theirs: bpy.types.Object, rig: bpy.types.Object) -> None:
-    names, clips = theirs.data.bones.keys(), copy_clips(pair, theirs, rig)
+def retarget(pair: Pair, theirs: bpy.types.Object, rig: bpy.types.Object, spare: list[Clip]) -> None:
+    """`spare` are clips for the rig that nothing plays."""
+    names, clips = theirs.data.bones.keys(), copy_clips(pair, rig, spare)
     current = matrices(theirs.pose.bones, "matrix_basis", names)[None]
     posed = np.abs(np.delete(current[0], preset_rows(theirs, names), 0) - np.eye(4)).max(initial=0) > _NO_TURN
     if not (clips or posed or has_constraints(theirs)):
@@ -40,9 +41,11 @@ def retarget(pair: Pair, theirs: bpy.types.Object, rig: bpy.types.Object) -> Non
             for name in ("location", rotation_property(bone), "scale"):
                 if bone.path_from_id(name) in keyed:
                     setattr(bone, name, bone.bl_rna.properties[name].default_array)
-        target.set_local(converter.converted(matrices(source.rig.pose.bones, "matrix_basis", names)[None]))
+        held = matrices(source.rig.pose.bones, "matrix_basis", names)[None]
         for done, (clip, copy) in enumerate(clips.items()):
             pair.progress(done / len(clips), "Retargeting clips")
+            source.set_local(held)
+            target.set_local(converter.converted(held))
             if clip.paths():
                 converter.clip(clip, copy)
             seal(copy.clip.action)
@@ -109,7 +112,7 @@ class _Converter:
     def clip(self, clip: Clip, copy: Use) -> None:
         """Keys are kept where a constant change of axes does; the hips, legs and IK goals get one on every frame."""
         curves = Curves(copy.clip.bag())
-        conversion = self._conversion.additive() if copy.additive else self._conversion
+        conversion = self._conversion.additive(copy.leading) if copy.additive else self._conversion
         local, pose = self._source.played(*clip, curves.frames)
         local = self.converted(local, conversion)
         turning, moving = (
