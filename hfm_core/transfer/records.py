@@ -56,3 +56,11 @@ class Channel(NamedTuple):
     floats: bool
     srgb: bool
     normal_map: bool
+
+
+class Limbs(NamedTuple):
+    """The l arms, legs and wings of a rig that is fitted to the target, from the lowest on the spine up."""
+
+    of_group: np.ndarray  # (g,) the limb that each vertex group belongs to; -1 for the trunk
+    heads: np.ndarray  # (l, 3) the shoulder or the hip
+    spans: np.ndarray  # (l, 3) from there to the elbow or the knee

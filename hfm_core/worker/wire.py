@@ -12,10 +12,10 @@ import numpy as np
 from ..correspondence import NamedMesh
 from ..geometry.mesh import Mesh
 from ..geometry.surface_map import SurfaceMap
-from ..transfer.records import Channel, Layer, Polygons, Rows
+from ..transfer.records import Channel, Layer, Limbs, Polygons, Rows
 
 RECORDS: dict[str, Any] = {
-    record.__name__: record for record in (Channel, Layer, Mesh, NamedMesh, Polygons, Rows, SurfaceMap)
+    record.__name__: record for record in (Channel, Layer, Limbs, Mesh, NamedMesh, Polygons, Rows, SurfaceMap)
 }
 _PREFIX = 8  # bytes that hold the length of the JSON
 

@@ -1,32 +1,34 @@
 """Cutting fused limbs apart, and closing both sides. UVs, weights, keys and the stored map go along."""
 
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 
 import bmesh
 import numpy as np
 from mathutils import Vector
 
+from hfm_core.transfer.options import Options
+
 from ..plans import Plan, computed
 from ..scene.character import Part
 from .cutting import keep_map, same_normals
 from .draft import shown_name
 from .pair import Pair, Write
+from .rig.fitting import plan_limbs
 from .weights import moved, source_skin
 
 _FILLED_IN = 0.05  # the confidence beside a cut: low, so that the weights there come from the skin around
 
 
 def plan_separation(pair: Pair) -> Plan[Write]:
-    _, given, deform, parents = source_skin(pair, [])
+    names, given, deform, parents = source_skin(pair, [])
     if parents is None:
         return lambda pair: pair.notes.append("No limbs were separated: that needs a source with an armature.")
-    plain = replace(pair.options, smooth=0, smooth_length=0, rigid_parts=False)
-    weights, owner = (yield from moved(pair, given, deform, plain, parents)), np.full(len(pair.factor_on("FACE")), -1)
+    weights, limbs = (yield from moved(pair, given, deform, Options())), (yield from plan_limbs(pair, names))
+    owner = np.full(len(pair.factor_on("FACE")), -1)
     for number, part in enumerate(pair.target.own_parts):
         owner[part.polygons] = np.where(pair.factor_on("FACE")[part.polygons] > 0, number, -1)
-    skin = {"given": given, "moved": weights, "deform": deform, "parents": parents}
+    skin = {"moved": weights, "deform": deform, "limbs": limbs}
     found = yield from computed("limb_cuts", mapping=pair.mapping, polygons=pair.target.polygons, owner=owner, **skin)
     return partial(_write, found)
 

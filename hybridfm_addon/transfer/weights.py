@@ -16,7 +16,7 @@ from ..scene.preview import select_rows
 from ..scene.skin import character_weights, group_names, renumbered, rigs_of, skin_parents, skinning_bones
 from .pair import Pair, Write
 from .rig import edits
-from .rig.fitting import plan_fit
+from .rig.fitting import plan_fit, plan_limbs
 
 
 def found(source: Character, options: Options) -> list[str]:
@@ -95,9 +95,8 @@ def _checked(pair: Pair, skin: Skin, new: Rows) -> Plan[Write]:
     """The pose check: what still tears is selected, unless the selection is the user's own choice of vertices."""
     if skin.parents is None or pair.mapping.is_identity():
         return lambda pair: None
-    torn, joints, fused = yield from computed(
-        "pose_check", mapping=pair.mapping, given=skin.given, moved=new, deform=skin.deform, parents=skin.parents
-    )
+    limbs, tables = (yield from plan_limbs(pair, skin.names)), dict(zip(skin._fields[1:], skin[1:], strict=True))
+    torn, joint, fused = yield from computed("pose_check", mapping=pair.mapping, moved=new, limbs=limbs, **tables)
 
     def report(pair: Pair) -> None:
         if not len(rows := torn[pair.factor[torn] > 0]):
@@ -107,7 +106,7 @@ def _checked(pair: Pair, skin: Skin, new: Rows) -> Plan[Write]:
         if fused and not pair.options.separate_limbs:
             cure = "Its limbs seem fused: turn on Separate Fused Limbs, and transfer again."
         pair.notes.append(
-            f'The skin of "{pair.target.objects[0].name}" tears when "{skin.names[joints[0]]}" bends'
+            f'The skin of "{pair.target.objects[0].name}" tears when "{skin.names[joint]}" bends'
             f"{', at the vertices that are now selected' * bool(selected)}. {cure}"
         )
 

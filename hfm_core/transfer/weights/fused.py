@@ -4,30 +4,29 @@ A corner stands for the edge that runs from it to the next one of its polygon.
 """
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from ...geometry.mesh import vertex_areas
+from ...geometry.mesh import Mesh, edge_table, vertex_areas, vertex_normals
 from ...geometry.operators import components, edge_graph
+from ...geometry.solver import Membrane
 from ...geometry.surface_map import SurfaceMap
-from ...geometry.vectors import lengths, pair_keys, sum_rows, unit
+from ...geometry.vectors import dot, lengths, pair_keys, sum_rows, unit
 from ...shape.shape import shape_of
-from ..records import Polygons, Rows
-from .pose_check import BentSkin, bent_skin
+from ..records import Limbs, Polygons, Rows
+from .limbs import LimbShares
+from .tables import as_matrix
 
-_OWN = 0.95  # a vertex's share in its limb, from which its image is clearly on that limb
+_OWN = 0.8  # a vertex's share in its limb, from which its image is clearly on that limb
 _CRUMB = 0.1  # of a limb's corners: a smaller patch of it is a fault of the map, and is not cut loose
-_SHORTEST = 0.03  # of the root of the area: a shorter cut would free nothing
+_SEARCH = 0.04  # of the root of the area: how far from the map's border between two limbs a groove is sought
+_GROOVE = 0.1  # likewise: a hollow of a smaller radius is a groove
+_BLEND = 0.03  # likewise: this near to a cut, an image may lie between the two sides
 _OPENING = 4e-4  # likewise, how far each side draws back: half a millimetre on a person, which no weld closes
 
 
 def limb_cuts(
-    mapping: SurfaceMap,
-    given: Rows,
-    moved: Rows,
-    deform: np.ndarray,
-    parents: np.ndarray,
-    polygons: Polygons,
-    owner: np.ndarray,
+    mapping: SurfaceMap, moved: Rows, deform: np.ndarray, limbs: Limbs, polygons: Polygons, owner: np.ndarray
 ) -> dict[str, np.ndarray]:
     """`owner` is each polygon's object, or -1 where it must not be cut. The result has:
 
@@ -36,19 +35,17 @@ def limb_cuts(
     - `shifts`, (c, 3) how far each corner's vertex draws back;
     - `donors`, (c,) the vertex whose image each corner's vertex takes, since its own lay between the two sides.
     """
-    skin, target = bent_skin(mapping, given, moved, deform, parents), shape_of(mapping.target)
-    start, following, limbs = target.to_welded[polygons.vertex], polygons.following(), skin.limbs()
-    points, twin = skin.mesh.vertices[start], _twins(start, start[following])
-    shares = (skin.weights @ skin.tree.below[:, limbs]).toarray()
-    shares = np.c_[1 - shares.sum(axis=1), shares]  # the trunk is limb 0
+    target = shape_of(mapping.target)
+    mesh, start, following = target.welded.mesh, target.to_welded[polygons.vertex], polygons.following()
+    weights = target.merging @ as_matrix(moved, len(mapping.face), len(deform)) @ sparse.diags(deform.astype(float))
+    points, twin, on_limbs = mesh.vertices[start], _twins(start, start[following]), LimbShares(mesh, weights, limbs)
+    shares = _drawn_to_grooves(mesh, on_limbs.shares, target.size)
     limb = _without_crumbs(polygons, twin, shares[start])[polygons.polygon]
-
-    joint, middle = np.r_[-1, limbs][limb], (points + points[following]) / 2
-    leads = (twin >= 0) & (limb > limb[twin]) & skin.is_far(joint, middle)
-    leads &= (limb[twin] == 0) | skin.is_far(joint[twin], middle)
+    beside = np.where(twin >= 0, limb[twin], limb)
+    leads = (limb > beside) & on_limbs.is_fused(limb, beside, np.stack([points, points[following]], axis=1))
     leads &= (owner[polygons.polygon] >= 0) & (owner[polygons.polygon] == owner[polygons.polygon[twin]])
-    runs = _runs(np.flatnonzero(leads), pair_keys(start, limb, len(limbs) + 1), following)
-    runs = [run for run in runs if len(run) > 1 and lengths(middle - points)[run].sum() > _SHORTEST * target.size / 2]
+    runs = _runs(np.flatnonzero(leads), pair_keys(start, limb, shares.shape[1]), following)
+    runs = [run for run in runs if len(run) > 1]
 
     cuts, caps = np.concatenate([np.zeros(0, int), *runs]), [np.zeros((0, 3), int)]
     for run in runs:
@@ -65,13 +62,22 @@ def limb_cuts(
     parted &= np.isin(start, start[is_cut])
     centres = sum_rows(polygons.polygon, points, len(owner)) / np.bincount(polygons.polygon)[:, None]
     inward = unit(sum_rows(fan, centres[polygons.polygon] - points, fan.max() + 1))[fan]
-    donors = _donors(skin, shares, start, limb, parted)
+    donors = _donors(mesh, np.minimum(shares, on_limbs.shares), start, limb, parted)
     return {
         "cuts": np.r_[cuts, twin[cuts]],
         "caps": np.concatenate(caps),
         "shifts": _OPENING * target.size * inward * parted[:, None],
         "donors": np.where(donors >= 0, target.originals[donors], polygons.vertex),
     }
+
+
+def _drawn_to_grooves(mesh: Mesh, shares: np.ndarray, size: float) -> np.ndarray:
+    """The (n, l) shares, blurred except across grooves, so that two limbs meet in the groove between them."""
+    membrane, (start, end), normals = Membrane.of(mesh), edge_table(mesh.faces)[0].T, vertex_normals(mesh)
+    span = mesh.vertices[end] - mesh.vertices[start]
+    hollow = (size * dot(normals[start] - normals[end], span) / (dot(span, span) + 1e-300)).clip(0)
+    stiffness = membrane.stiffness / (1 + (hollow * _GROOVE) ** 4)
+    return Membrane(membrane.mass, membrane.difference, stiffness).solver(_SEARCH * size)(shares)
 
 
 def _twins(start: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -122,15 +128,16 @@ def _spanned(points: np.ndarray) -> np.ndarray:
     return np.array(triangles, int).reshape(-1, 3)
 
 
-def _donors(skin: BentSkin, shares: np.ndarray, start: np.ndarray, limb: np.ndarray, parted: np.ndarray) -> np.ndarray:
+def _donors(mesh: Mesh, shares: np.ndarray, start: np.ndarray, limb: np.ndarray, parted: np.ndarray) -> np.ndarray:
     """(c,) in the blend around a cut, the nearest welded vertex that is clearly of the corner's limb; else -1."""
-    donors, graph, on_cut = np.full(len(start), -1), edge_graph(skin.mesh), np.unique(start[parted])
+    donors, graph, on_cut = np.full(len(start), -1), edge_graph(mesh), np.unique(start[parted])
     if not len(on_cut):
         return donors
     distance = dijkstra(graph, False, on_cut, min_only=True)
-    reach = _SHORTEST * np.sqrt(vertex_areas(skin.mesh).sum())
-    for each in np.unique(limb[parted]):
+    reach = _BLEND * np.sqrt(vertex_areas(mesh).sum())
+    for each in np.unique(limb):
         if len(clear := np.flatnonzero((shares[:, each] > _OWN) & (distance > 0))):
-            rows = (limb == each) & (parted | ((shares[start, each] <= _OWN) & (distance[start] < reach)))
+            astray = shares[start, each] <= np.where(distance[start] < reach, _OWN, 1 - _OWN)
+            rows = (limb == each) & (parted | astray)
             donors[rows] = dijkstra(graph, False, clear, True, min_only=True)[2][start[rows]].clip(-1)
     return donors

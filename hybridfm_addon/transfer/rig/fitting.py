@@ -5,14 +5,16 @@ import numpy as np
 
 from hfm_core.geometry.mesh import Mesh
 from hfm_core.geometry.surface_map import SurfaceMap
-from hfm_core.transfer.rig.bones import FittedRig, Skeleton
+from hfm_core.geometry.vectors import transformed
+from hfm_core.transfer.records import Limbs
+from hfm_core.transfer.rig.bones import FittedRig, Skeleton, top_down
 from hfm_core.transfer.rig.planting import skin_hull
 from hfm_core.transfer.rig.retarget import Retargeting
 
 from ...plans import Plan, computed
 from ...scene.build import built_vertices
 from ...scene.placement import world_matrix
-from ...scene.skin import deform_weights
+from ...scene.skin import deform_weights, rigs_of
 from ..pair import Pair
 from .bones import parent_rows, rest_matrices, steered_rows
 
@@ -56,3 +58,16 @@ def retargeting(pair: Pair, theirs: bpy.types.Object, rig: bpy.types.Object) -> 
         hulls.append(skin_hull(mesh, deform_weights(character, theirs), matrix, len(names)))
     rests = rest_matrices(theirs, names), rest_matrices(rig, names)
     return Retargeting(fitted, parent_rows(theirs, names), *rests, (hulls[0], hulls[1]))
+
+
+def plan_limbs(pair: Pair, groups: list[str]) -> Plan[Limbs]:
+    """Those of the source's rig, where they are on the target."""
+    theirs = rigs_of(pair.source)[0]
+    fitted = yield from plan_fit(pair, theirs)
+    skeleton, ends = fitted.skeleton, transformed(fitted.ends, fitted.matrix)
+    starts = np.array([bone for bone in top_down(skeleton.parent) if skeleton.limb[bone] == bone], int)
+    limb = np.append(skeleton.limb, -1)[fitted.host]
+    rows = {bone.name: starts.tolist().index(at) for bone, at in zip(theirs.data.bones, limb, strict=True) if at >= 0}
+    lasts = [[at for at in skeleton.chain(bone) if fitted.segment[at] == fitted.segment[bone]][-1] for bone in starts]
+    tips = ends.reshape(-1, 3)[skeleton.tip[lasts]]
+    return Limbs(np.array([rows.get(name, -1) for name in groups]), ends[starts, 0], tips - ends[starts, 0])
