@@ -41,7 +41,8 @@ def generated_rig(request, tmp_path):
     code = f"""import bpy, os, sys
 bpy.ops.wm.read_factory_settings(use_empty=True)
 bpy.ops.preferences.addon_enable(module="rigify")
-bpy.ops.object.armature_{request.param}_metarig_add()
+bpy.ops.object.armature_{request.param.removesuffix('+face')}_metarig_add()
+{'bpy.ops.pose.rigify_upgrade_face()' * request.param.endswith('+face')}
 bpy.ops.pose.rigify_generate()
 bpy.data.batch_remove(bpy.data.texts)
 bpy.ops.wm.save_as_mainfile(filepath=sys.argv[1])
@@ -51,7 +52,7 @@ os._exit(0)"""
     return bpy.data.objects["rig"]
 
 
-@pytest.mark.parametrize("generated_rig", ["human", "basic_quadruped"], indirect=True)
+@pytest.mark.parametrize("generated_rig", ["human+face", "basic_quadruped"], indirect=True)
 def test_a_rigify_rig_rests_at_rest_and_its_controls_work(generated_rig):
     rig = generated_rig
     bones = [bone for bone in rig.data.bones if bone.use_deform]

@@ -177,3 +177,14 @@ def test_try_next_guess_replaces_the_stored_match_by_another():
     assert (
         np.linalg.norm(hybridfm_addon.stored_map(source, target).pull(positions(source)) - first, axis=1).mean() > 0.5
     )
+
+
+def test_what_a_match_set_aside_becomes_the_group_that_is_left_out():
+    source, target = tube("Source"), tube("Target", 12)
+    link(source, target)
+    sides = read_character(source), read_character(target)
+    stored.store(*sides, replace(stored_map(source, target), _marked={"target aside": np.arange(96, 108)}))
+    assert bpy.ops.hybridfm.leave_out(source="Source", target="Target") == {"FINISHED"}
+    settings = bpy.context.scene.hybridfm
+    assert np.flatnonzero(weights(target, settings.exclude_target)).tolist() == list(range(96, 108))
+    assert not (settings.accessories or settings.exclude_source or source.vertex_groups)
