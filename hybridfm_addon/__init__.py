@@ -7,14 +7,27 @@ import hfm_core
 
 from .edition import VERSION
 
-__all__ = ["match", "rebind", "refit", "register", "store_map", "stored_map", "transfer", "unregister", "wrap"]
+__all__ = [
+    "auto_rig",
+    "bone_map",
+    "match",
+    "rebind",
+    "refit",
+    "register",
+    "retarget",
+    "store_map",
+    "stored_map",
+    "transfer",
+    "unregister",
+    "wrap",
+]
 
 if hfm_core.__version__ == VERSION:
     # `ui` loads the subpackage `transfer`. That must come first, so that the function of that name is what remains.
     from .ui import register, unregister
 
     # isort: split
-    from .api import match, rebind, refit, store_map, stored_map, transfer, wrap
+    from .api import auto_rig, bone_map, match, rebind, refit, retarget, store_map, stored_map, transfer, wrap
 else:
     from .restart import MESSAGE, register, unregister
 

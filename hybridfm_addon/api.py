@@ -1,6 +1,6 @@
 """The add-on as plain functions, for the Python console and for the operators."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import bpy
@@ -10,10 +10,12 @@ from hfm_core.io.storage import FilePath
 from hfm_core.progress import Progress, silent
 
 from .plans import carried_out
+from .rigging.auto import Rigged, plan_auto_rig
+from .rigging.rebind import plan_rebind
+from .rigging.retarget import plan_bone_map, plan_retarget
 from .scene import stored
 from .scene.character import Objects, read_character
 from .scene.matching import Matching, checked_pair, reusable_map
-from .transfer.rebind import plan_rebind
 from .transfer.refit import plan_refit
 from .transfer.run import plan_transfer
 from .transfer.wrap import plan_wrap
@@ -58,6 +60,36 @@ def refit(
     The options are `rigid`, `rigid_group` and `limit`, and those of `match`.
     """
     return carried_out(plan_refit(source, target, objects, options, progress or silent))[0]
+
+
+def auto_rig(
+    target: Objects, *, skeleton: str = "MIXAMO", kind: str = "AUTO", progress: Progress | None = None, **options: Any
+) -> Rigged:
+    """Rig a character from a built-in template. The result has its `rig`, `warnings` and `kind`.
+
+    The options are those of a transfer's weights and of `match`.
+    """
+    return carried_out(plan_auto_rig(target, skeleton, kind, options, progress or silent))
+
+
+def retarget(
+    source: Objects,
+    target: Objects,
+    bones: Mapping[str, str] | None = None,
+    *,
+    progress: Progress | None = None,
+    **options: Any,
+) -> list[str]:
+    """Put the source's clips on the rig that the target already has. Either may be meshes or an armature.
+
+    `bones` is as `bone_map` returns it. Returns sentences for the user.
+    """
+    return carried_out(plan_retarget(source, target, bones, options, progress or silent))
+
+
+def bone_map(source: Objects, target: Objects, *, progress: Progress | None = None, **options: Any) -> dict[str, str]:
+    """The target's bone for each of the source's that has one."""
+    return carried_out(plan_bone_map(source, target, options, progress or silent))
 
 
 def rebind(target: Objects, *, progress: Progress | None = None) -> list[str]:

@@ -54,3 +54,9 @@ class SurfaceMap(NamedTuple):
         """Whether every vertex that has a face lands on the source's vertex of the same index."""
         same = self.on_vertex() & (self.nearest_vertex() == np.arange(len(self.face)))
         return len(self.face) == len(self.source.vertices) and bool(same[self.target.faces].all())
+
+
+def identity_map(mesh: Mesh) -> SurfaceMap:
+    corner = np.zeros(len(mesh.vertices), np.int64)
+    corner[mesh.faces.ravel()] = np.arange(mesh.faces.size)
+    return SurfaceMap(mesh, mesh, corner // 3, np.eye(3)[corner % 3], np.ones(len(corner)))

@@ -44,6 +44,10 @@ TASKS = {
     "shape_keys": ".transfer.keys.move:move_keys",
     "place_bones": ".transfer.rig.fit:place_bones",
     "edited_rig": ".transfer.rig.fit:edited_rig",
+    "read_rig": ".transfer.rig.reading:read_rig",
+    "pair_rigs": ".transfer.rig.pairing:pair_rigs",
+    "find_tail": ".transfer.rig.tail:find_tail",
+    "family": ".auto.recognition:family_of",
     "refit": ".transfer.refit.fit:refit",
     "wrap": ".transfer.wrap.fit:wrap",
 }

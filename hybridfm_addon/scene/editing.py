@@ -55,11 +55,12 @@ def set_mode(obj: bpy.types.Object, mode: str) -> None:
 
 @contextmanager
 def edit_mode(obj: bpy.types.Object) -> Iterator[None]:
-    """Edit mode on a new object that is in no collection yet. The user's selection comes back afterwards."""
+    """Edit mode on a new object, which need be in no collection yet. The user's selection comes back afterwards."""
     layer, collection = bpy.context.view_layer, bpy.context.scene.collection
     layer.update()
     active, selected = layer.objects.active, [other for other in layer.objects if other.select_get()]
-    collection.objects.link(obj)
+    if is_loose := obj.name not in collection.objects:
+        collection.objects.link(obj)
     try:
         for other in selected:  # they would enter Edit mode too
             other.select_set(False)
@@ -71,7 +72,8 @@ def edit_mode(obj: bpy.types.Object) -> Iterator[None]:
         finally:
             set_mode(obj, "OBJECT")
     finally:
-        collection.objects.unlink(obj)
+        if is_loose:
+            collection.objects.unlink(obj)
         layer.objects.active = active
         for other in selected:
             other.select_set(True)

@@ -40,7 +40,9 @@ def plan_transfer(
     given: dict[str, Any],
     progress: Progress,
     finished: Sequence[Matching] = (),
+    finish: Callable[[Pair], Plan[Write]] | None = None,
 ) -> Plan[Callable[[], list[str]]]:
+    """`finished` are matches that are not stored yet. `finish` plans a last step for each target."""
     asked = checked_kinds(data)
     options, matching = split_options(given, Options)
     sources, targets = _characters(source, target)
@@ -54,7 +56,7 @@ def plan_transfer(
         part = portion(matches, index, count)
         pairs.append((yield from matched_pair(character, each, options, matching, part, finished)))
     for index, pair in enumerate(pairs):
-        writes.append((yield from _plan_kinds(pair, kinds, portion(plans, index, count))))
+        writes.append((yield from _plan_kinds(pair, kinds, portion(plans, index, count), finish)))
 
     def write() -> list[str]:
         with transaction(objects) as copied:
@@ -75,7 +77,9 @@ def plan_transfer(
     return write
 
 
-def _plan_kinds(pair: Pair, kinds: list[str], progress: Progress) -> Plan[list[Write]]:
+def _plan_kinds(
+    pair: Pair, kinds: list[str], progress: Progress, finish: Callable[[Pair], Plan[Write]] | None
+) -> Plan[list[Write]]:
     pair.new_rig = "ARMATURE" in kinds
     cuts, bakes = "UV" in kinds and pair.options.cut_seams, {"UV", "TEXTURES"} <= {*kinds}
     separates, writes = pair.options.separate_limbs and bool({"WEIGHTS", "ARMATURE"} & {*kinds}), []
@@ -93,6 +97,8 @@ def _plan_kinds(pair: Pair, kinds: list[str], progress: Progress) -> Plan[list[W
             writes.append((yield from plan(draft)))
             if bakes and kind == "UV":
                 writes[-1](draft)
+        if finish:
+            writes.append((yield from finish(draft)))
     return writes
 
 

@@ -205,18 +205,22 @@ def _rows_of(rows: Rows, part: Part) -> Rows:
     return rows._replace(row=rows.row.astype(int) - part.vertices.start)
 
 
-def write_skin(target: Character, names: list[str], new: Rows) -> None:
-    """Replace the weights of some bones, but for locked groups. Those that were ours still are."""
-    ours = edits.untouched_skin(target, names)
+def write_skin(
+    target: Character, names: list[str], new: Rows, share: np.ndarray | None = None, ours: np.ndarray | None = None
+) -> None:
+    """Give some bones a (n,) share of the skin, by default all. Locked groups stay, and weights that were ours still are."""
+    bones = skinning_bones(target)
+    ours = edits.untouched_skin(target, bones) if ours is None else ours
     for part in target.own_parts:
-        obj, old = part.object, read_weights(part.object)
-        _add_groups(obj, [names[column] for column in np.unique(_rows_of(new, part).column)], names)
-        groups = obj.vertex_groups.keys()
-        rows, bones, factor = (
-            renumbered(_rows_of(new, part), names, groups),
-            _marked(groups, names),
-            np.ones(part.count("POINT")),
+        obj, old, rows = part.object, read_weights(part.object), _rows_of(new, part)
+        _add_groups(obj, [names[column] for column in np.unique(rows.column)], names)
+        groups, factor = (
+            obj.vertex_groups.keys(),
+            np.ones(part.count("POINT")) if share is None else share[part.vertices],
         )
-        final = combined(old, rows, factor, bones, bones, _locks(obj, groups), 0)
-        write_weights(obj, old, final)
-        edits.stamp_skin(obj, final, names, ours[part.vertices])
+        rows, deform = (
+            renumbered(rows._replace(value=rows.value / factor[rows.row]), names, groups),
+            _marked(groups, bones),
+        )
+        write_weights(obj, old, final := combined(old, rows, factor, deform, deform, _locks(obj, groups), 0))
+        edits.stamp_skin(obj, final, bones, ours[part.vertices])

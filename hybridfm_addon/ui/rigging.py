@@ -5,7 +5,7 @@ from bpy.props import StringProperty
 
 from hfm_core import InputError
 
-from ..transfer.rebind import plan_rebind
+from ..rigging.rebind import plan_rebind
 from .pair import Meshes, in_panel, named, selected_meshes
 from .properties import plain
 from .running import Steps, Waiting

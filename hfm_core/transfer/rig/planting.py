@@ -51,10 +51,16 @@ def skin_hull(mesh: Mesh, skin: Rows, matrix: np.ndarray, count: int) -> Hull:
 
 
 class Planting:
-    """For a fitted rig with its (b, 3) heads, and the hulls of the source's skin and the target's."""
+    """For a fitted rig with its (b, 3) heads, and the hulls of the source's skin and the target's.
 
-    def __init__(self, rig: FittedRig, heads: np.ndarray, hulls: tuple[Hull, Hull]) -> None:
+    Where the source has other bones, the (b_source, b) `owners` say which of the rig's each stands for.
+    """
+
+    def __init__(
+        self, rig: FittedRig, heads: np.ndarray, hulls: tuple[Hull, Hull], owners: np.ndarray | None = None
+    ) -> None:
         self._rig, self._heads, self._hulls = rig, heads, hulls
+        self._weights = hulls[0].weights if owners is None else hulls[0].weights @ owners, hulls[1].weights
         self._below = subtrees(rig.skeleton.parent)
         self._floors = [float((hull.points @ rig.up).min(initial=np.inf)) for hull in hulls]
         self._legs = [leg for leg in rig.skeleton.legs() if self._rows(self._below[leg[0]])]
@@ -95,7 +101,7 @@ class Planting:
 
     def _rows(self, bones: np.ndarray) -> list[np.ndarray]:
         """The points of each hull that some bones move; nothing unless both have any."""
-        rows = [np.flatnonzero(hull.weights @ bones > 0.5) for hull in self._hulls]
+        rows = [np.flatnonzero(weights @ bones > 0.5) for weights in self._weights]
         return rows if all(map(len, rows)) else []
 
     def _contact_steps(self, points: np.ndarray) -> np.ndarray:

@@ -4,10 +4,13 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import bpy
+import numpy as np
 
 from ...scene.tracks import action_strips
 from ..pair import MADE, Pair
-from .curves import channel_bags, digest
+from .bones import matrices
+from .curves import channel_bags, digest, rotation_property
+from .stand_in import StandIn
 
 ORIGINAL = "hfm_clip"  # a custom property of a copy: the name of the source's action
 _DIGEST = "hfm_keys"  # another: the digest of its keys when it was made
@@ -111,3 +114,26 @@ def retire_clips(pair: Pair, old_rig: bpy.types.Object) -> None:
 
 def _use(holder: Any, blending: str, layered: bool) -> Use:
     return Use(holder, Clip(holder.action, holder.action_slot), layered, layered and blending != "REPLACE")
+
+
+def replace_copy(action: bpy.types.Action) -> list[str]:
+    """Let a new copy take the place and the name of an earlier one of the same clip, unless that was edited."""
+    notes = []
+    for old in [
+        each for each in bpy.data.actions if each != action and each.get(MADE) == action[MADE] and not each.library
+    ]:
+        if old.get(_DIGEST) == digest(old) and old.users <= old.use_fake_user:
+            bpy.data.actions.remove(old)
+        elif old.get(_DIGEST) != digest(old):
+            notes.append(f'The action "{old.name}" was edited since it was made, and is kept.')
+    action.name = action[MADE]
+    return notes
+
+
+def held_pose(copy: StandIn, names: list[str], keyed: set[str]) -> np.ndarray:
+    """(1, b, 4, 4) for what a clip does not key: at rest if another clip has these paths, and else as the rig holds it."""
+    for bone in copy.rig.pose.bones:
+        for name in ("location", rotation_property(bone), "scale"):
+            if bone.path_from_id(name) in keyed:
+                setattr(bone, name, bone.bl_rna.properties[name].default_array)
+    return matrices(copy.rig.pose.bones, "matrix_basis", names)[None]

@@ -30,17 +30,23 @@ def digest(action: bpy.types.Action) -> str:
 
 
 class Curves:
-    """`frames` has the times of the keys and the whole frames between them."""
+    """`frames` has the times of the keys and the whole frames between them, unless it is given for a new clip."""
 
-    def __init__(self, bag: Any) -> None:
+    def __init__(self, bag: Any, frames: np.ndarray | None = None) -> None:
         self._bag = bag
         self.paths: dict[str, dict[int, bpy.types.FCurve]] = {}
         for curve in bag.fcurves:
             self.paths.setdefault(curve.data_path, {})[curve.array_index] = curve
+        if frames is not None:
+            self.frames, self._stepped, self._cycles = frames, False, False
+            return
         points = [curve.keyframe_points for curve in bag.fcurves]
-        times = np.unique(np.concatenate([np.zeros(0), *(read(each, "co", width=2)[:, 0] for each in points)]))
+        every = [*points, *(curve.sampled_points for curve in bag.fcurves)]
+        times = np.unique(np.concatenate([np.zeros(0), *(read(each, "co", width=2)[:, 0] for each in every)]))
         times = times[np.diff(times, prepend=-np.inf) > _SAME_FRAME] if len(times) else np.zeros(1)
-        self._stepped = all((read(each, "interpolation", np.int32) == _CONSTANT).all() for each in points)
+        self._stepped = all(points) and all(
+            (read(each, "interpolation", np.int32) == _CONSTANT).all() for each in points
+        )
         self._cycles = all(any(each.type == "CYCLES" for each in curve.modifiers) for curve in bag.fcurves)
         whole = np.arange(np.ceil(times[0]), times[-1], max(1, np.ptp(times) // _MOST_FRAMES))
         following = np.searchsorted(times, whole)

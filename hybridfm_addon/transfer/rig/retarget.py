@@ -9,7 +9,7 @@ from hfm_core.transfer.rig.bones import rotations_of, turned
 
 from ..pair import Pair
 from .bones import has_constraints, matrices, preset_rows, read_channels, steered_rows
-from .clips import Clip, Use, copy_clips, seal
+from .clips import Clip, Use, copy_clips, held_pose, seal
 from .constraints import shift_limits
 from .curves import Curves, quaternion_map, rotation_property, rotation_values
 from .fitting import retargeting
@@ -35,13 +35,8 @@ def retarget(pair: Pair, theirs: bpy.types.Object, rig: bpy.types.Object, spare:
             pose = converter.pose(current)[0]
             for row in np.setdiff1d(np.arange(len(names)), source.presets):
                 rig.pose.bones[names[row]].matrix_basis = Matrix(pose[row])
-        # What a clip does not key is at rest if another clip keys it, and else as the source holds it.
         source.set_local(current)
-        for bone in source.rig.pose.bones:
-            for name in ("location", rotation_property(bone), "scale"):
-                if bone.path_from_id(name) in keyed:
-                    setattr(bone, name, bone.bl_rna.properties[name].default_array)
-        held = matrices(source.rig.pose.bones, "matrix_basis", names)[None]
+        held = held_pose(source, names, keyed)
         for done, (clip, copy) in enumerate(clips.items()):
             pair.progress(done / len(clips), "Retargeting clips")
             source.set_local(held)

@@ -46,6 +46,14 @@ class StandIn:
         local, pose = np.array(found).swapaxes(0, 1)
         return local, pose
 
+    def travelled(self, frames: np.ndarray) -> np.ndarray:
+        """(f, 4, 4) the object's own transform in the clip that was last played."""
+        found = []
+        for frame in frames.tolist():
+            self._scene.frame_set(int(frame // 1), subframe=frame % 1)
+            found.append(np.array(self.rig.evaluated_get(self._scene.view_layers[0].depsgraph).matrix_basis))
+        return np.array(found)
+
     def _read(self) -> list[np.ndarray]:
         bones = self.rig.evaluated_get(self._scene.view_layers[0].depsgraph).pose.bones
         return [matrices(bones, name, self._names) for name in ("matrix_basis", "matrix")]

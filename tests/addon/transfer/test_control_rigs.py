@@ -41,8 +41,8 @@ def generated_rig(request, tmp_path):
     code = f"""import bpy, os, sys
 bpy.ops.wm.read_factory_settings(use_empty=True)
 bpy.ops.preferences.addon_enable(module="rigify")
-bpy.ops.object.armature_{request.param.removesuffix('+face')}_metarig_add()
-{'bpy.ops.pose.rigify_upgrade_face()' * request.param.endswith('+face')}
+bpy.ops.object.armature_{request.param.removesuffix("+face")}_metarig_add()
+{"bpy.ops.pose.rigify_upgrade_face()" * request.param.endswith("+face")}
 bpy.ops.pose.rigify_generate()
 bpy.data.batch_remove(bpy.data.texts)
 bpy.ops.wm.save_as_mainfile(filepath=sys.argv[1])

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import bpy
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ from panel_scenes import ball, bare_copy, give_map, positions, select, twins, we
 import hfm_core
 import hybridfm_addon
 from hybridfm_addon.scene import stored
+from hybridfm_addon.scene.character import read_character
 from hybridfm_addon.ui import properties
 
 ops = bpy.ops.hybridfm
@@ -180,11 +183,10 @@ def test_try_next_guess_replaces_the_stored_match_by_another():
 
 
 def test_what_a_match_set_aside_becomes_the_group_that_is_left_out():
-    source, target = tube("Source"), tube("Target", 12)
-    link(source, target)
-    sides = read_character(source), read_character(target)
-    stored.store(*sides, replace(stored_map(source, target), _marked={"target aside": np.arange(96, 108)}))
-    assert bpy.ops.hybridfm.leave_out(source="Source", target="Target") == {"FINISHED"}
+    source, target = twins()
+    found = replace(hybridfm_addon.stored_map(source, target), _marked={"target aside": np.arange(6, 18)})
+    stored.store(read_character(source), read_character(target), found)
+    assert ops.leave_out(source=source.name, target=target.name) == {"FINISHED"}
     settings = bpy.context.scene.hybridfm
-    assert np.flatnonzero(weights(target, settings.exclude_target)).tolist() == list(range(96, 108))
-    assert not (settings.accessories or settings.exclude_source or source.vertex_groups)
+    assert np.flatnonzero(weights(target, settings.exclude_target)).tolist() == list(range(6, 18))
+    assert not (settings.accessories or settings.exclude_source)

@@ -7,6 +7,7 @@ import bpy
 import numpy as np
 
 from hfm_core import InputError
+from hfm_core.geometry.surface_map import identity_map
 from hfm_core.geometry.vectors import transformed
 from hfm_core.progress import Progress, portion
 from hfm_core.transfer.options import Options
@@ -20,13 +21,13 @@ from ..scene.character import Character, Objects, read_character
 from ..scene.editing import check_editable, transaction
 from ..scene.placement import world_matrix
 from ..scene.skin import character_weights, deform_weights, group_names, rigs_of, skin_parents
-from .pair import MADE, Pair
-from .rig import clips, constraints, edits
-from .rig.bones import parent_rows, rest_matrices, shape_bones, steered_rows
-from .rig.retarget import retarget
-from .rig.stand_in import local_copy
-from .run import tidy
-from .weights import write_skin
+from ..transfer.pair import MADE, Pair
+from ..transfer.rig import clips, constraints, edits
+from ..transfer.rig.bones import parent_rows, rest_matrices, shape_bones, steered_rows
+from ..transfer.rig.retarget import retarget
+from ..transfer.rig.stand_in import local_copy
+from ..transfer.run import tidy
+from ..transfer.weights import write_skin
 
 _MOVED = 1e-4  # in the entries of a bone's matrix: leaving Edit mode alone changes them by less
 
@@ -102,11 +103,9 @@ def _rig_of(target: Character) -> bpy.types.Object:
 
 
 def _onto_itself(target: Character) -> Pair:
-    faces, count = target.mesh.faces, len(target.mesh.vertices)
-    corner = np.zeros(count, np.int64)
-    corner[faces.ravel()] = np.arange(faces.size)
-    found = stored.correspondence(target, corner // 3, np.eye(3)[corner % 3], np.ones(count), [])
-    return Pair(target, target, found, Options(), np.ones(count), None)
+    same = identity_map(target.mesh)
+    found = stored.correspondence(target, same.face, same.barycentric, same.confidence, [])
+    return Pair(target, target, found, Options(), same.confidence, None)
 
 
 @contextmanager
