@@ -15,6 +15,8 @@ _COMMANDS = {
     "match": "match two mesh files and save the map",
     "transfer": "move UVs, weights, shape keys or a rig from one file to another (needs bpy)",
     "refit": "fit the clothes of the character in one file to that in another (needs bpy)",
+    "rig": "rig the character in a file, or all in a folder, with no source (needs bpy)",
+    "retarget": "put the clips in one file on the rigged character in another (needs bpy)",
     "batch": "match one source to many targets, and write finished files and a report",
     "evaluate": "score a method on meshes with a known answer",
     "train": "train a weight file (needs torch)",
@@ -72,7 +74,7 @@ def guarded(command: Callable[[], int | None]) -> int:
 
 
 def _dispatch(words: list[str]) -> int | None:
-    if words[:1] in (["transfer"], ["refit"]):
+    if words[:1] in (["transfer"], ["refit"], ["rig"], ["retarget"]):
         from .transfer import pass_through
 
         module = import_module(f".{words[0]}", __name__)

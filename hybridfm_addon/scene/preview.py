@@ -43,8 +43,8 @@ def function_colors(values: np.ndarray) -> Colors:
 
 
 def verdict(confidence: np.ndarray) -> tuple[str, str]:
-    """A grade, "GOOD", "FAIR" or "POOR", and a sentence. What took no part in the match does not count."""
-    share = float(np.mean(confidence[confidence > 0] < DOUBTFUL)) if confidence.any() else 1.0
+    """A grade, "GOOD", "FAIR" or "POOR", and a sentence."""
+    share = float(np.mean(confidence < DOUBTFUL))
     amount = f"{share:.0%}" if share >= 0.01 else "Under 1%" if share else "None"
     if share <= 0.05:
         return "GOOD", f"Good match. {amount} of the vertices are doubtful."

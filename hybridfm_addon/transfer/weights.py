@@ -208,7 +208,7 @@ def _rows_of(rows: Rows, part: Part) -> Rows:
 def write_skin(
     target: Character, names: list[str], new: Rows, share: np.ndarray | None = None, ours: np.ndarray | None = None
 ) -> None:
-    """Give some bones a (n,) share of the skin, by default all. Locked groups stay, and weights that were ours still are."""
+    """Give some bones a (n,) share of the skin, by default all. Locked groups stay, and what was ours still is."""
     bones = skinning_bones(target)
     ours = edits.untouched_skin(target, bones) if ours is None else ours
     for part in target.own_parts:

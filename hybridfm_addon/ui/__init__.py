@@ -7,6 +7,7 @@ import bpy
 from bpy.app.handlers import persistent
 
 from .. import child
+from ..rigging.template import put_templates_away
 from . import (
     accessories,
     checkpoints,
@@ -20,6 +21,7 @@ from . import (
     preferences,
     properties,
     refit,
+    retarget,
     rigging,
     running,
     status,
@@ -34,6 +36,7 @@ CLASSES = (
     *operators.CLASSES,
     *refit.CLASSES,
     *rigging.CLASSES,
+    *retarget.CLASSES,
     *choosing.CLASSES,
     *landmarks.CLASSES,
     *viewing.CLASSES,
@@ -50,6 +53,8 @@ CLASSES = (
     transfer_panels.HYBRIDFM_PT_transfer,
     transfer_panels.HYBRIDFM_PT_options,
     transfer_panels.HYBRIDFM_PT_wrap,
+    rigging.HYBRIDFM_PT_rig,
+    retarget.HYBRIDFM_PT_retarget,
     refit.HYBRIDFM_PT_refit,
     panels.HYBRIDFM_PT_regions,
     panels.HYBRIDFM_PT_advanced,
@@ -65,6 +70,7 @@ def _leave_file(*_: Any) -> None:
 
 @persistent
 def _before_saving(*_: Any) -> None:
+    put_templates_away()
     for scene in bpy.data.scenes:
         release_deleted(scene)
 
@@ -87,6 +93,8 @@ def register() -> None:
         bpy.utils.register_class(cls)
     bpy.types.Scene.hybridfm = bpy.props.PointerProperty(type=properties.HybridFMSettings)
     bpy.types.Scene.hybridfm_refit = bpy.props.PointerProperty(type=refit.HybridFMRefitSettings)
+    bpy.types.Scene.hybridfm_rig = bpy.props.PointerProperty(type=rigging.HybridFMRigSettings)
+    bpy.types.Scene.hybridfm_retarget = bpy.props.PointerProperty(type=retarget.HybridFMRetargetSettings)
     bpy.types.WindowManager.hybridfm_function = viewing.function_property()
     for handlers, handler in _HANDLERS:
         handlers.append(handler)
@@ -109,5 +117,6 @@ def unregister() -> None:
         if handler in handlers:
             handlers.remove(handler)
     del bpy.types.Scene.hybridfm, bpy.types.Scene.hybridfm_refit, bpy.types.WindowManager.hybridfm_function
+    del bpy.types.Scene.hybridfm_rig, bpy.types.Scene.hybridfm_retarget
     for cls in reversed(CLASSES):
         bpy.utils.unregister_class(cls)

@@ -7,7 +7,7 @@ import bpy
 
 from hfm_core import InputError
 
-from . import accessories, image_model, running, status
+from . import accessories, image_model, rigging, running, status
 from .pair import Meshes, in_panel, selected_pair
 from .properties import KINDS
 from .viewing import FUNCTIONS, MODES
@@ -26,6 +26,9 @@ class HYBRIDFM_PT_main(Sidebar):
     def draw(self, context: bpy.types.Context) -> None:
         layout, problem = self.layout, no_pair(context)
         self.draw_fields(context)
+        if rigging.offers_auto_rig(context):
+            paragraph(layout, "Shift-select a source to match it. Or rig it with none:", "INFO")
+            return rigging.draw_auto_rig(layout, context)
         self.draw_selection(context)
         split = layout.split(factor=0.36)
         split.label(text="Placement")

@@ -230,7 +230,7 @@ def _describe(
 
     head, found = stored.header(target.objects[0]), stored.load(source, target)
     if head and found:
-        shot.grade, shot.verdict = preview.verdict(found.confidence)
+        shot.grade, shot.verdict = preview.verdict(np.delete(found.confidence, found._marked.get("target aside", [])))
         shot.warnings, shot.guess = found.warnings, head.options.get("guess", 0)
         for name, marked in found._marked.items():
             side, kind = name.split()

@@ -40,7 +40,6 @@ class HYBRIDFM_PT_transfer(Sidebar):
         row.scale_y = 1.5
         problem = no_pair(context) or ("" if settings.data else "Choose what to transfer above.")
         button(row, "transfer", problem, icon="MOD_DATA_TRANSFER")
-        layout.operator("hybridfm.rebind", icon="ARMATURE_DATA")
 
 
 class HYBRIDFM_PT_options(Sidebar):

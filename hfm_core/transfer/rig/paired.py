@@ -115,8 +115,8 @@ class PairedRetargeting:
         return target
 
     def _rotations(self, source: np.ndarray, posed: np.ndarray) -> np.ndarray:
-        """(f, b, 3, 3) of the target's skeleton. A paired bone points at the next as the source's does, however many lie
-        between on either side; the others share out the turn, or in a long limb its twist."""
+        """(f, b, 3, 3) of the target's skeleton. A paired bone points at the next as the source's does, however
+        many lie between; the others share out the turn, or in a long limb its twist."""
         heads, pairs, after = self._target.heads, self._pairs, self._next
         own = rotations_of(source[:, pairs])
         for bone in self._paired[after[self._paired] >= 0]:

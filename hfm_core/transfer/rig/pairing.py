@@ -44,7 +44,19 @@ def _by_skin(mapping: SurfaceMap, given: Rows, own: Rows, theirs: RigReading, ou
         return both / (sizes + np.diag(right @ overlap[2] @ right.T) - both + 1e-300)
 
     below = [subtrees(rig.skeleton.parent).astype(float) for rig in (theirs, ours)]
-    return (alike(*(np.eye(len(each)) for each in below)) + alike(*below)) / 2
+    found = (alike(*(np.eye(len(each)) for each in below)) + alike(*below)) / 2
+    # Along a limb the map may have slid, and an elbow is about as far along on any arm.
+    limbs = theirs.skeleton.limb, ours.skeleton.limb
+    same_limb = alike(*below)[np.ix_(*limbs)] * np.outer(limbs[0] >= 0, limbs[1] >= 0) > _LEAST
+    near = 1 / (1 + ((_places(theirs)[1][:, None] - _places(ours)[1]) / _ALONG) ** 2)
+    return np.where(same_limb, (found + near * np.where(_digits(theirs)[:, None] | _digits(ours), found, 1)) / 2, found)
+
+
+def _digits(rig: RigReading) -> np.ndarray:
+    """(b,) the bones of a limb that lie below a fork of three or more."""
+    parent = rig.skeleton.parent
+    forks = (np.bincount(parent + 1, rig.skeleton.member, len(parent) + 1)[1:] > 2) & (rig.skeleton.limb >= 0)
+    return np.asarray((subtrees(parent) & ~np.eye(len(parent), dtype=bool))[forks].any(axis=0))
 
 
 def _by_shape(theirs: RigReading, ours: RigReading) -> np.ndarray:
@@ -74,10 +86,7 @@ def _places(rig: RigReading) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     whole = np.where(in_limb, reach.max(axis=1)[skeleton.limb], reach.max(axis=1))
     stands = (below @ skeleton.foot)[np.where(in_limb, skeleton.limb, last)] & (side != 0)
     end = np.where(in_limb[:, None], heads[skeleton.limb] * (0, 1, 0), tips[last] / np.abs(tips[last]).max())
-    is_digit = in_limb & (
-        below.T @ ((np.bincount(skeleton.parent + 1, skeleton.member, len(way) + 1)[1:] > 2) & in_limb) > 0
-    )
-    end[:, 0] += is_digit * (tips[last, 1] - heads[skeleton.limb, 1]) / _OFF_CENTRE * _ACROSS
+    end[:, 0] += _digits(rig) * (tips[last, 1] - heads[skeleton.limb, 1]) / _OFF_CENTRE * _ACROSS
     return np.c_[in_limb, side, stands], way / (whole + 1e-300), end
 
 
@@ -104,9 +113,13 @@ def _chosen(likeness: np.ndarray, theirs: RigReading, ours: RigReading) -> np.nd
         rows = np.flatnonzero(pairs >= 0)
         # Two riggers may root a spine at its two ends, so only in a limb must the order be the same.
         rows = rows[(other.limb[rows] >= 0) | (other.limb[row] >= 0)]
-        crossed = (below[theirs_row, pairs[rows]] & under[rows, row]) | (
-            below[pairs[rows], theirs_row] & under[row, rows]
+        down, up, same = (
+            below[theirs_row, pairs[rows]],
+            below[pairs[rows], theirs_row],
+            other.limb[rows] == other.limb[row],
         )
+        crossed = (down & under[rows, row]) | (up & under[row, rows])
+        crossed |= same & ((down != under[row, rows]) | (up != under[rows, row]))
         if pairs[row] < 0 and not taken[theirs_row] and not crossed.any():
             pairs[row], taken[theirs_row] = theirs_row, True
     return pairs

@@ -131,7 +131,7 @@ def replace_copy(action: bpy.types.Action) -> list[str]:
 
 
 def held_pose(copy: StandIn, names: list[str], keyed: set[str]) -> np.ndarray:
-    """(1, b, 4, 4) for what a clip does not key: at rest if another clip has these paths, and else as the rig holds it."""
+    """(1, b, 4, 4) for what a clip does not key: at rest where another clip keys it, else as the rig holds it."""
     for bone in copy.rig.pose.bones:
         for name in ("location", rotation_property(bone), "scale"):
             if bone.path_from_id(name) in keyed:
