@@ -47,7 +47,8 @@ def wrap(
 ) -> list[bpy.types.Object]:
     """The source's topology in the target's shape: new objects, or the source's own with a new shape key.
 
-    The vertices that it could not lay on the target are selected.
+    The vertices that it could not lay on the target are selected. With `bake_detail=True`, a new object gets a normal
+    map of the target and its colours, of the size `resolution`.
     """
     return carried_out(plan_wrap(source, target, as_shape_key, options, progress or silent))[0]
 

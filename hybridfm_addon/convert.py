@@ -22,9 +22,9 @@ from hfm_core.transfer.options import KINDS, Options
 
 from . import api
 from .child import ChildError
+from .commands.saving import save_file, tidy_clips
 from .scene import files
 from .scene.character import read_character
-from .transfer.rig.clips import ORIGINAL
 from .transfer.run import present_kinds
 
 
@@ -41,9 +41,14 @@ def _run(args: argparse.Namespace) -> None:
     options |= matching_options(args)
     opened, names = files.open_file(args.target), (args.source_objects, args.target_objects)
     with progress_bar(args.quiet) as progress:
-        notes = transfer_into(opened, args.source, args.target, args.output, kinds, options, args.map, names, progress)
-    files.save_file(args.output)
-    for note in notes:
+        target, notes = transfer_into(
+            opened, args.source, args.target, args.output, kinds, options, args.map, names, progress
+        )
+    say(notes + save_file(args.output, target))
+
+
+def say(notes: list[str]) -> None:
+    for note in dict.fromkeys(notes):
         print(f"hfm: {printable(note)}", file=sys.stderr)
 
 
@@ -57,12 +62,12 @@ def transfer_into(
     map_path: Path | None,
     names: tuple[list[str] | None, list[str] | None] = (None, None),
     progress: Progress = silent,
-) -> list[str]:
-    """Leave in the scene, which holds the target's file, what is to be saved as `output`. Returns the notes."""
+) -> tuple[list[bpy.types.Object], list[str]]:
+    """Leave in the scene, which holds the target's file, what is to be saved as `output`. Returns it, and notes."""
     target = files.character(opened, names[1], target_path)
     same_file, own_actions = files.is_open(source_path, target_path), set(bpy.data.actions)
     brought = {} if same_file else files.add_file(source_path)
-    their_actions = [action.name_full for action in bpy.data.actions if action not in own_actions]
+    their_actions = {action.session_uid for action in bpy.data.actions if action not in own_actions}
     source = files.character(opened if same_file else brought, names[0], source_path)
     kinds = kinds or _usual_kinds(source)
     old_rigs, notes = {obj.find_armature() for obj in target}, []
@@ -75,27 +80,21 @@ def transfer_into(
     old_rigs -= {None, *(obj.find_armature() for obj in opened)}
     files.discard([*brought, *(rig for rig in old_rigs if not rig.children)])
     if not same_file:
-        _tidy_clips(their_actions)
+        tidy_clips(their_actions, "ARMATURE" in kinds)
     suffix = output.suffix.lower()
-    if lost := [kind for kind in kinds if kind in files.NOT_HELD.get(suffix, ())]:
-        notes.append(f"{suffix} cannot hold {', '.join(lost)}. Write a .glb, .fbx or .blend to keep them.")
-    elif "WEIGHTS" in kinds and suffix != ".blend" and not any(obj.find_armature() for obj in target):
+    if "WEIGHTS" in kinds and suffix != ".blend" and not any(obj.find_armature() for obj in target):
         notes.append(f"{suffix} holds weights only with a rig. Transfer ARMATURE too, or write a .blend.")
-    return list(dict.fromkeys(notes))
+    return target, list(dict.fromkeys(notes))
 
 
 def _usual_kinds(source: list[bpy.types.Object]) -> list[str]:
     """All that the source has. Its textures come with its UVs and materials, and need no bake."""
-    return present_kinds(read_character(source), [kind for kind in KINDS if kind != "TEXTURES"], Options()) or ["UV"]
-
-
-def _tidy_clips(theirs: list[str]) -> None:
-    """Give the retargeted clips the names of the source's, which go, or the exporters would write both."""
-    replaced = {action[ORIGINAL] for action in bpy.data.actions if ORIGINAL in action}
-    unused = [action for action in bpy.data.actions if action.users <= action.use_fake_user]
-    bpy.data.batch_remove([action for action in unused if action.name_full in theirs and action.name in replaced])
-    for action in [action for action in bpy.data.actions if ORIGINAL in action]:
-        action.name = action[ORIGINAL]
+    kinds = present_kinds(read_character(source), [kind for kind in KINDS if kind != "TEXTURES"], Options())
+    if not kinds:
+        raise InputError(
+            f'The source "{source[0].name}" has no data to transfer. Swap source and target, or use hfm match.'
+        )
+    return kinds
 
 
 def run_and_exit(program: Callable[[], int | None]) -> NoReturn:

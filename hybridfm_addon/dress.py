@@ -1,7 +1,6 @@
 """`hfm refit`, from files to a file. `hfm_core.cli.refit` has its flags."""
 
 import argparse
-import sys
 from collections.abc import Sequence
 
 import bpy
@@ -12,11 +11,11 @@ from hfm_core.cli.options import check_output
 from hfm_core.cli.progress import progress_bar
 from hfm_core.cli.refit import parse
 from hfm_core.cli.transfer import matching_options
-from hfm_core.io.text import printable
 
 from . import api
 from .child import ChildError
-from .convert import run_and_exit
+from .commands.saving import save_file, tidy_clips
+from .convert import run_and_exit, say
 from .plans import carried_out
 from .scene import files
 from .transfer.refit import plan_refit
@@ -34,6 +33,7 @@ def _run(args: argparse.Namespace) -> None:
     options = {name: getattr(args, name) for name in ("rigid", "rigid_group", "limit")} | matching_options(args)
     opened = files.open_file(args.target)
     target = files.character(opened, args.target_objects, args.target)
+    own_actions = {action.session_uid for action in bpy.data.actions}
     brought = {} if files.is_open(args.source, args.target) else files.add_file(args.source)
     wardrobe = {obj: shown for path in args.clothes for obj, shown in files.add_file(path).items()}
     theirs = brought or {obj: shown for obj, shown in opened.items() if obj not in target}
@@ -48,9 +48,8 @@ def _run(args: argparse.Namespace) -> None:
     files.discard([*brought, *wardrobe])
     for copy, name in zip(copies, names, strict=True):
         copy.name = copy.data.name = name or copy.name
-    files.save_file(args.output)
-    for note in dict.fromkeys(warnings + notes):
-        print(f"hfm: {printable(note)}", file=sys.stderr)
+    tidy_clips({action.session_uid for action in bpy.data.actions} - own_actions, False)
+    say(warnings + notes + save_file(args.output, target + copies))
 
 
 def _body_and_clothes(

@@ -15,6 +15,7 @@ from hfm_core.blender import REPLY, REQUEST
 from hfm_core.io.storage import write_arrays
 from hfm_core.transfer.options import KINDS, Options
 
+from .commands.saving import save_file
 from .convert import run_and_exit, transfer_into
 from .scene import files, stored
 from .scene.character import read_character
@@ -37,7 +38,7 @@ def inspect(path: str, packed: str | None) -> Reply:
     reply = {"kinds": present_kinds(character, list(KINDS), Options()), "side_files": files.linked_files(Path(path))}
     if packed:
         files.pack_everything()
-        files.save_file(Path(packed))
+        save_file(Path(packed))
     return reply
 
 
@@ -45,10 +46,10 @@ def finish(source: str, target: str, map_file: str, output: str, kinds: list[str
     """`hfm transfer --map`, to files that can be moved to another folder."""
     opened = files.open_file(Path(target))
     side_files = files.linked_files(Path(target))
-    notes = transfer_into(opened, Path(source), Path(target), Path(output), kinds, options, Path(map_file))
+    meshes, notes = transfer_into(opened, Path(source), Path(target), Path(output), kinds, options, Path(map_file))
     if output.endswith(".blend"):
         files.pack_everything()
-    files.save_file(Path(output))
+    notes += save_file(Path(output), meshes)
     return {"notes": notes, "side_files": side_files}
 
 

@@ -50,6 +50,10 @@ def make_recipe(source: Path, kinds: list[str] | None, options: dict[str, Any], 
     if lacking := [kind for kind in kinds or () if kind not in packed.kinds]:
         choices = ", ".join(packed.kinds) or "another file"
         raise InputError(f"{source} has no {', '.join(lacking)} to transfer. Choose from {choices}.")
+    if not packed.kinds:
+        raise InputError(
+            f"{source} has no data to transfer. Choose another source, or leave out --format for maps alone."
+        )
     mark = fingerprint(content_marks([source, *packed.side_files]), kinds, options, suffix)
     return Recipe(packed.content, kinds, options, suffix, mark)
 

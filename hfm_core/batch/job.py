@@ -96,8 +96,11 @@ class _Job:
         settings = {name: value for name, value in batch.options.items() if name not in ("weights", "device", "guess")}
         settings |= {"guess": self.fields["guess"]} if self.fields["guess"] else {}
         self.fields["job"] = fingerprint(fingerprint(batch.source[:2], settings, self.weights), (mesh[:2], landmarks))
+        self.fields["target"], other = os.path.realpath(self.target), record.fields.get("target")
         if not found or record.fields.get("job") != self.fields["job"]:
             found = None
+            if isinstance(other, str) and other != self.fields["target"] and os.path.exists(other):
+                raise InputError(f"{self.map_path} is the map of {other}. Choose another folder, or give --force.")
         elif record.pictures and (not batch.recipe or self._is_finished(record.fields.get("finished", {}))):
             return Outcome.success(self.target, "kept", self.map_path, found, record)
         else:
@@ -116,6 +119,7 @@ class _Job:
             write_files(self.batch.folder, finished.files)
             read = finished.side_files if self.side_files is None else self.side_files
             about = {"name": self.output, "files": list(finished.files), "notes": finished.notes}
+            about["hashes"] = content_marks(self.batch.folder / name for name in finished.files)
             self.fields["finished"] = about | {"side_files": read, "mark": self._mark(read)}
         record = Record(self.fields, result.pictures)
         write_map(self.map_path, result.found, record)
@@ -142,7 +146,9 @@ class _Job:
         return fingerprint(self.batch.recipe and self.batch.recipe.mark, content_marks([self.target, *side_files]))
 
     def _is_finished(self, finished: dict[str, Any]) -> bool:
-        present = finished and all((self.batch.folder / name).is_file() for name in finished["files"])
+        present = finished and content_marks(self.batch.folder / name for name in finished["files"]) == finished.get(
+            "hashes"
+        )
         return bool(present and finished["mark"] == self._mark(finished["side_files"]))
 
     def _landmarks(self) -> np.ndarray | None:

@@ -1,5 +1,6 @@
 """What a worker does for one target. All that it gets and gives is plain data, for any platform and any disk."""
 
+import errno
 import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -64,4 +65,6 @@ def explained(error: Exception) -> str:
         return str(error)
     if isinstance(error, MemoryError):
         return _NO_MEMORY
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EFBIG):
+        return "The disk or the temporary folder is full. Free some space, or name another folder in TMPDIR."
     return f"HybridFM failed with {type(error).__name__}: {error}. Run hfm match on this pair for the details."

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import accumulate, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +36,7 @@ _SIDES = (
 # Which of a side's columns of numbers holds its vertices, the plainest words first.
 _VERTEX_WORDS = (re.compile("vert|vtx"), re.compile("index|idx"), re.compile("(?<![a-z])id|id$"))
 _TOTAL = re.compile("total|sum", re.IGNORECASE)  # a spreadsheet's last row
+_QUOTED_CELL = re.compile(r'(?<![^,;\t\n])"(?:[^"]|""){0,2000}+"(?![^,;\t\n])')
 _CONTENT = re.compile(r"\w")
 
 
@@ -58,8 +59,11 @@ def read_lines(path: FilePath, what: str, code_page: str = "utf-8-sig") -> Itera
             f"The {what} {path} is past the limit of {MAX_TABLE_CHARACTERS:,} characters. Check that it is the file "
             "you meant."
         )
-    lines = enumerate(_INVISIBLE.sub("", text.rstrip("\0")).split("\n"), 1)
-    return (Line(number, line) for number, line in lines if _CONTENT.search(line))
+    # A quoted cell may have several lines. They become one, and the lines after it keep their numbers.
+    text = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\0"), _INVISIBLE.sub("", text.rstrip("\0")))
+    rows = text.split("\n")
+    lines = zip(accumulate((1 + row.count("\0") for row in rows), initial=1), rows, strict=False)
+    return (Line(number, line.replace("\0", " ")) for number, line in lines if _CONTENT.search(line))
 
 
 def read_landmarks(path: FilePath, first: int = 0) -> np.ndarray:

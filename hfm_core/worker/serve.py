@@ -49,6 +49,8 @@ TASKS = {
     "find_tail": ".transfer.rig.tail:find_tail",
     "family": ".auto.recognition:family_of",
     "refit": ".transfer.refit.fit:refit",
+    "onto_detail": ".transfer.wrap.finishing:onto_detail",
+    "wrap_frames": ".transfer.wrap.finishing:wrap_frames",
     "wrap": ".transfer.wrap.fit:wrap",
 }
 

@@ -17,6 +17,7 @@ from hfm_core.transfer.rig.templates import FAMILIES
 from hfm_core.transfer.rig.templates.skeletons import SKELETONS, Bone, tail_name
 
 from ..plans import Plan, computed
+from ..scene import stored
 from ..scene.arrays import read_weights
 from ..scene.character import Character, Objects, read_character
 from ..scene.editing import edit_mode
@@ -37,6 +38,7 @@ class Rigged(NamedTuple):
     rig: bpy.types.Object
     warnings: list[str]  # sentences for the user
     kind: str
+    confidence: np.ndarray  # (n,) of the match with the template
 
 
 def plan_auto_rig(
@@ -54,8 +56,10 @@ def plan_auto_rig(
         finish = partial(_plan_finish, skeleton, kind, former)
         write = yield from plan_transfer(source, target.objects, "ARMATURE", options, progress, (), finish)
         notes = write()  # the plan's last step, since the template must outlive it
+        target = read_character(target.objects)
+        found = stored.load(read_character(source), target)
     put_templates_away()
-    return lambda: Rigged(rigs_of(read_character(target.objects))[0], notes, kind)
+    return lambda: Rigged(rigs_of(target)[0], notes, kind, found.confidence if found else np.zeros(0))
 
 
 def plan_kind(target: Character, options: dict[str, Any], progress: Progress) -> Plan[str]:

@@ -124,10 +124,11 @@ def _correct_clips(pair: Pair, rig: bpy.types.Object, before: bpy.types.Object, 
     after, suffix = local_copy(rig), f" ({pair.target.objects[0].name})"
     used = {use.clip.action for use in clips.uses(rig)}
     ours = [each for each in bpy.data.actions if str(each.get(MADE, "")).endswith(suffix) and each not in used]
+    spare = [clips.Clip(each, slot) for each in ours for slot in each.slots if slot.target_id_type == "OBJECT"]
     try:
         pair.fitted[before] = fitted
         constraints.settle(before, after)
-        retarget(pair, before, after, [clips.Clip(each, each.slots[0]) for each in ours if each.slots])
+        retarget(pair, before, after, spare)
         clips.retire_clips(pair, rig)
         for action in used - set(pair.replaced):
             action.use_fake_user = True  # the user's own, which its corrected copy replaces on the rig

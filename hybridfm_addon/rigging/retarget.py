@@ -74,7 +74,7 @@ def plan_retarget(
     source: Objects, target: Objects, bones: Mapping[str, str] | None, options: dict[str, Any], progress: Progress
 ) -> Plan[Callable[[], list[str]]]:
     theirs, ours = performer(source, "source").rig, performer(target, "target").rig
-    if not _clips_of(theirs):
+    if not clips.clips_of(theirs):
         raise InputError(f'"{theirs.name}" has no clip. Give it an action, or swap source and target.')
     if ours.library:
         raise InputError(f'"{ours.name}" is linked from another file. Make a library override of it first.')
@@ -102,15 +102,10 @@ def play(rig: bpy.types.Object, action: bpy.types.Action) -> None:
     bpy.context.scene.frame_set(bpy.context.scene.frame_current)
 
 
-def _clips_of(rig: bpy.types.Object) -> list[clips.Clip]:
-    played = [use.clip for use in clips.uses(rig) if not isinstance(use.holder, bpy.types.Constraint)]
-    return [clip for clip in dict.fromkeys(played + clips.spare_clips(rig)) if clip.paths()]
-
-
 def _converted(pairing: Pairing, progress: Progress) -> Iterator[tuple[clips.Clip, bpy.types.Action]]:
     source, target = pairing.source, pairing.target
     parents = tuple(parent_rows(each.rig, each.names) for each in (source, target))
-    retargeting, every = PairedRetargeting(*pairing.readings, pairing.rows, parents), _clips_of(source.rig)
+    retargeting, every = PairedRetargeting(*pairing.readings, pairing.rows, parents), clips.clips_of(source.rig)
     unposed = np.linalg.inv(rest_matrices(source.rig, source.names))
     owner = target.skin.objects[0].name if target.skin else target.rig.name
     with stand_in(source.rig, source.names) as theirs, stand_in(target.rig, target.names) as ours:
@@ -123,7 +118,7 @@ def _converted(pairing: Pairing, progress: Progress) -> Iterator[tuple[clips.Cli
             if clip.paths() & {"location", *ROTATIONS}:  # root motion on the object, from where it starts
                 places = theirs.travelled(frames)
                 moves = np.linalg.solve(places[:1], places)[:, None] @ moves
-            name = clip.action.get(clips.ORIGINAL, clip.action.name)
+            name = clips.own_name(clip.action)
             action = bpy.data.actions.new(f"{name} ({owner})")
             action[MADE], action[clips.ORIGINAL], action.use_fake_user = f"{name} ({owner})", name, True
             keyed(action, ours, pairing.readings[1].fitted, retargeting.driven, frames, retargeting.deformations(moves))

@@ -14,8 +14,8 @@ from hfm_core.transfer.rig.range_of_motion import range_of_motion
 from ..plans import Plan, computed
 from ..scene.character import Objects
 from ..scene.editing import transaction
+from ..scene.tracks import channel_bags
 from ..transfer.pair import MADE
-from ..transfer.rig.curves import channel_bags
 from ..transfer.rig.stand_in import stand_in
 from .keying import keyed
 from .performer import performer

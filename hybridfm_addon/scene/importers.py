@@ -22,6 +22,7 @@ from hfm_core.io.text import decoded, wide_encoding
 from .arrays import write
 
 _HEAD = 2**16  # bytes in which a text file shows its encoding and its line ends, and an OBJ its material files
+_BINARY_FBX = b"Kaydara FBX Binary"
 _MATERIAL_FILE = re.compile(r"^[ \t]*mtllib[ \t]+(.*\S)", re.MULTILINE)
 
 
@@ -29,7 +30,12 @@ def import_file(path: Path) -> None:
     """Any format but .blend."""
     suffix, name = path.suffix.lower(), str(path.resolve())
     if suffix == ".fbx":
-        bpy.ops.import_scene.fbx(filepath=name)
+        with open(path, "rb") as file:  # the usual importer reads no text
+            is_binary = file.read(len(_BINARY_FBX)) == _BINARY_FBX
+        (bpy.ops.import_scene.fbx if is_binary else bpy.ops.wm.fbx_import)(filepath=name)
+    elif suffix == ".bvh":
+        with _as_plain_text(path) as plain:
+            bpy.ops.import_anim.bvh(filepath=plain, update_scene_fps=True, rotate_mode="QUATERNION")
     elif suffix in mesh_files.USD_SUFFIXES:
         bpy.ops.wm.usd_import(filepath=name, support_scene_instancing=False, validate_meshes=True)
     elif suffix in mesh_files.GLTF_SUFFIXES:

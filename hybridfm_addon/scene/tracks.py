@@ -39,3 +39,7 @@ def copy_tracks(theirs: bpy.types.AnimData, ours: bpy.types.AnimData) -> None:
         copy.name, copy.mute, copy.lock = track.name, track.mute, track.lock
         if track.is_solo:
             copy.is_solo = True
+
+
+def channel_bags(action: bpy.types.Action) -> list[Any]:
+    return [bag for layer in action.layers for strip in layer.strips for bag in strip.channelbags]

@@ -77,6 +77,13 @@ def new_image(name: str, tiles: Tiles, like: bpy.types.Image) -> bpy.types.Image
     return image
 
 
+def blank(space: str) -> bpy.types.Image:
+    """An image of bytes in a colour space, for a new one to be like."""
+    image = bpy.data.images.new("", 1, 1)
+    image.colorspace_settings.name = space
+    return image
+
+
 def _in_memory(image: bpy.types.Image) -> bool:
     return bool(image.packed_files or image.is_dirty or any(tile.is_generated_tile for tile in image.tiles))
 

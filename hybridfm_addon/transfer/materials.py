@@ -10,7 +10,9 @@ from hfm_core.transfer.options import Options
 from ..plans import Plan, computed
 from ..scene.arrays import read, write
 from ..scene.character import Character, Part
-from .nodes import colour_attributes
+from ..scene.drivers import counterparts, retarget_drivers
+from ..scene.skin import rigs_of
+from .nodes import colour_attributes, trees
 from .pair import MADE, Pair, Write
 
 Slots = list[bpy.types.Material | None]
@@ -118,3 +120,29 @@ def _merged(slots: Slots, more: Slots) -> np.ndarray:
         if material not in known:
             slots.append(material)
     return np.array(places)
+
+
+def point_drivers(pair: Pair) -> None:
+    """A material whose drivers read the source's keys or rig gets a copy whose drivers read the target's."""
+    for obj in pair.target.objects:
+        swaps = counterparts(pair.source.objects, obj, rigs_of(pair.source), next(iter(rigs_of(pair.target)), None))
+        for slot in (slot for slot in obj.material_slots if slot.material and _reads(slot.material, swaps)):
+            if slot.material not in pair.made:
+                name = slot.material.name if MADE in slot.material else f"{slot.material.name} ({obj.name})"
+                pair.replaced.append(slot.material)
+                slot.material = pair.claim(slot.material.copy(), name)
+            retarget_drivers(swaps, [slot.material])
+            queue = [slot.material.node_tree] if slot.material.node_tree else []
+            for tree in queue:
+                retarget_drivers(swaps, [tree])
+                for node in (each for each in tree.nodes if _reads(getattr(each, "node_tree", None), swaps)):
+                    if node.node_tree not in pair.made:
+                        node.node_tree = pair.claim(node.node_tree.copy(), f"{node.node_tree.name} ({obj.name})")
+                    queue.append(node.node_tree)
+
+
+def _reads(block: bpy.types.ID | None, others: dict[bpy.types.ID, bpy.types.ID]) -> bool:
+    """Whether any driver of a material or of a node group, or of one within it, reads some data."""
+    owners = [block, *trees(getattr(block, "node_tree", block))] if block else []
+    drivers = (curve.driver for each in owners if each.animation_data for curve in each.animation_data.drivers)
+    return any(target.id in others for driver in drivers for each in driver.variables for target in each.targets)

@@ -7,6 +7,8 @@ import bpy
 import numpy as np
 from mathutils import Euler, Matrix
 
+from ..scene.tracks import action_strips, channel_bags
+
 
 class Use(NamedTuple):
     """An Image Texture node."""
@@ -18,6 +20,7 @@ class Use(NamedTuple):
     normal_map: bool  # in tangent space
     uv: str | None  # the layer's name, empty for the default one; None where it is not laid on by UVs
     transform: np.ndarray  # (2, 3) of any Mapping nodes
+    slides: bool  # whether a driver or a clip moves it over the mesh
 
 
 def image_uses(material: bpy.types.Material | None) -> list[Use]:
@@ -27,7 +30,7 @@ def image_uses(material: bpy.types.Material | None) -> list[Use]:
 def plain_colour(material: bpy.types.Material | None, role: str) -> np.ndarray | None:
     """The linear RGBA value of a shader input that is the same all over, vertex colours aside."""
     nodes = material.node_tree.nodes if material and material.node_tree else ()
-    socket = next((node.inputs[role] for node in nodes if _is_shader(node) and role in node.inputs), None)
+    socket = next((node.inputs[role] for node in nodes if is_shader(node) and role in node.inputs), None)
     if socket is None:
         return np.array(material.diffuse_color, np.float32) if material and role == "Base Color" else None
     colour = _constant(socket)
@@ -46,6 +49,67 @@ def trees(tree: bpy.types.NodeTree | None) -> Iterator[bpy.types.NodeTree]:
         yield tree
         for node in tree.nodes:
             yield from trees(getattr(node, "node_tree", None))
+
+
+def is_animated(node: bpy.types.Node) -> bool:
+    """Whether a driver or a clip changes any of its values."""
+    if not (animation := node.id_data.animation_data):
+        return False
+    strips = (strip for track in animation.nla_tracks for strip in action_strips(track.strips))
+    actions = filter(None, [animation.action, *(strip.action for strip in strips)])
+    curves = [*animation.drivers, *(curve for each in actions for bag in channel_bags(each) for curve in bag.fcurves)]
+    return any(curve.data_path.startswith(node.path_from_id()) for curve in curves)
+
+
+def placers(node: bpy.types.ShaderNodeTexImage) -> list[bpy.types.Node]:
+    """The nodes that give an image its coordinates."""
+    found = [link.from_node for link in node.inputs["Vector"].links]
+    for each in found:
+        found += {link.from_node for socket in each.inputs for link in socket.links} - set(found)
+    return found
+
+
+def read_layer(tree: bpy.types.NodeTree, node: bpy.types.ShaderNodeTexImage, layers: dict[str, str]) -> None:
+    """Make the nodes that place an image read other UV layers, which are given by the names of the present ones."""
+    chain = [node, *placers(node)]
+    for link in [link for each in chain for socket in each.inputs for link in socket.links]:
+        if (name := layer_of(link.from_socket)) in layers:
+            uv = tree.nodes.new("ShaderNodeUVMap")
+            uv.uv_map, uv.location = layers[name], (link.from_node.location.x, link.from_node.location.y - 200)
+            tree.links.new(uv.outputs[0], link.to_socket)
+
+
+def layer_of(output: bpy.types.NodeSocket) -> str | None:
+    """The name of the UV layer that an output gives, if any: empty for the default one."""
+    if output.node.type == "TEX_COORD":
+        return "" if output.name == "UV" else None
+    return output.node.uv_map if output.node.type == "UVMAP" else None
+
+
+def feed(tree: bpy.types.NodeTree, socket: bpy.types.NodeSocket, image: bpy.types.Image, layer: str) -> None:
+    """Put an image in the place of what feeds a shader's input; for a normal, by way of a Normal Map node."""
+    node, (x, y) = tree.nodes.new("ShaderNodeTexImage"), socket.node.location
+    node.image, node.location, output = (
+        image,
+        (x - 600, y - 300 * list(socket.node.inputs).index(socket) / 4),
+        node.outputs[0],
+    )
+    if socket.type == "VECTOR":
+        normal_map = tree.nodes.new("ShaderNodeNormalMap")
+        tree.links.new(output, normal_map.inputs["Color"])
+        normal_map.location, output = (x - 250, node.location.y), normal_map.outputs[0]
+    spare = [link.from_node for link in socket.links]
+    tree.links.new(output, socket)
+    for old in spare:
+        if old.type != "GROUP_INPUT" and not any(each.is_linked for each in old.outputs):
+            spare += {link.from_node for each in old.inputs for link in each.links} - set(spare)
+            for link in [link for each in old.inputs for link in each.links]:
+                tree.links.remove(link)
+    for old in [
+        each for each in spare if each.type != "GROUP_INPUT" and not any(out.is_linked for out in each.outputs)
+    ]:
+        tree.nodes.remove(old)
+    lay_on(tree, node, layer)
 
 
 def lay_on(tree: bpy.types.NodeTree, node: bpy.types.ShaderNodeTexImage, layer: str) -> None:
@@ -68,7 +132,14 @@ def _uses(tree: bpy.types.NodeTree, path: tuple[str, ...]) -> Iterator[Use]:
             yield from _uses(node.node_tree, (*path, node.name))
         elif node.type == "TEX_IMAGE" and node.image and not node.mute:
             uv, matrix = _coordinates(node.inputs["Vector"]) if node.projection == "FLAT" else (None, Matrix())
-            yield Use((*path, node.name), node, *_purpose(node), uv, np.array(matrix, float)[:2][:, [0, 1, 3]])
+            yield Use(
+                (*path, node.name),
+                node,
+                *_purpose(node),
+                uv,
+                np.array(matrix, float)[:2][:, [0, 1, 3]],
+                any(map(is_animated, placers(node))),
+            )
 
 
 def _purpose(node: bpy.types.Node) -> tuple[str, bool, bool]:
@@ -78,7 +149,7 @@ def _purpose(node: bpy.types.Node) -> tuple[str, bool, bool]:
             return "Normal", direct, end.space == "TANGENT" and direct
         if end.type == "BUMP":
             return "Bump", False, False
-        if _is_shader(end) or end.type in ("OUTPUT_MATERIAL", "GROUP", "GROUP_OUTPUT"):
+        if is_shader(end) or end.type in ("OUTPUT_MATERIAL", "GROUP", "GROUP_OUTPUT"):
             return link.to_socket.name, direct and link.from_socket.name != "Alpha", False
     return "", False, False
 
@@ -94,7 +165,7 @@ def _downstream(node: bpy.types.Node) -> Iterator[tuple[bpy.types.NodeLink, bool
                 queue.append((link.to_node, direct and link.to_node.type == "REROUTE"))
 
 
-def _is_shader(node: bpy.types.Node) -> bool:
+def is_shader(node: bpy.types.Node) -> bool:
     return node.type != "REROUTE" and any(output.type == "SHADER" for output in node.outputs)
 
 

@@ -97,6 +97,8 @@ def _plan_kinds(
             writes.append((yield from plan(draft)))
             if bakes and kind == "UV":
                 writes[-1](draft)
+        if {"MATERIALS", "TEXTURES", "SHAPE_KEYS", "ARMATURE"} & {*kinds}:
+            writes.append(materials.point_drivers)
         if finish:
             writes.append((yield from finish(draft)))
     return writes

@@ -13,16 +13,19 @@ from hfm_core.transfer.options import MAX_RESOLUTION, Options
 from hfm_core.transfer.records import Channel, Layer
 
 from ..plans import Plan, computed
+from ..scene.arrays import write_attribute
 from ..scene.character import Character, Part
 from . import images
+from .flattening import Input, flattened, inputs_to_flatten, own_trees
 from .materials import assign, slots_of, source_polygons
-from .nodes import Use, image_uses, lay_on, plain_colour, trees
+from .nodes import Use, feed, image_uses, lay_on, layer_of, placers, plain_colour, read_layer, trees
 from .pair import Pair, Write
 from .unwrap import Layout, plan_layout, write_layout
-from .uv import character_uvs, put_first
+from .uv import character_uvs, moved_corners, new_layer, put_first
 
 MAX_TEXELS = 4 * MAX_RESOLUTION**2  # of one object, over all its images and tiles
 _SMALLEST, _LARGEST = 1024, 4096  # the automatic resolution, unless a source image is larger still
+_FLAT_SIZE = 2048  # that of a pattern, which has none of its own
 _WORTH_A_NOTE = 0.0051  # the share of doubtful texels that rounds to 1%
 
 
@@ -35,11 +38,11 @@ class Purpose(NamedTuple):
     meaning: tuple[bool, str, str]  # floats, colour space, alpha mode
 
 
-def found(source: Character, options: Options) -> list[Purpose]:
+def found(source: Character, options: Options) -> list[Purpose | str]:
+    """What is baked, and the UV layers of the images that slide."""
     side = _Side(source)
-    purposes = list(dict.fromkeys(purpose for uses in side.uses for purpose in uses))
-    _check_texels(len(purposes) * options.resolution**2)
-    return purposes
+    _check_texels(len(side.purposes()) * options.resolution**2)
+    return [*side.purposes(), *side.sliding_layers()]
 
 
 class _Bake(NamedTuple):
@@ -62,7 +65,10 @@ def plan(pair: Pair) -> Plan[Write]:
             triangles = triangles[changed[polygons.of_triangles()[triangles]]]
             progress = portion(pair.progress, number, len(parts))
             bakes[number] = yield from _bake(pair, part, triangles, needed, materials, progress)
-    return partial(_write, purposes, index, changed, bakes)
+    sliding = _Side(pair.source).sliding_layers()
+    uvs = [character_uvs(pair.source, name) for name in sliding]
+    moved = (yield from moved_corners(pair, uvs, [True] * len(uvs))) if uvs else []
+    return partial(_write, purposes, index, changed, bakes, dict(zip(sliding, moved, strict=True)))
 
 
 def _read(pair: Pair) -> tuple[dict[Purpose, Channel], list[set[Purpose]], np.ndarray, tuple[np.ndarray, np.ndarray]]:
@@ -70,20 +76,26 @@ def _read(pair: Pair) -> tuple[dict[Purpose, Channel], list[set[Purpose]], np.nd
     source = _Side(pair.source)
     target = _Side(pair.target, strict=False) if (pair.factor < 1).any() else None
     channels = {}
-    for purpose in found(pair.source, pair.options):
-        like = source.first(purpose)
-        layers, old = (side.layers(purpose, like) if side else [] for side in (source, target))
-        floats, srgb = like.node.image.is_float, images.is_srgb(like.node.image)
-        channels[purpose] = Channel(layers, old, floats, srgb, purpose.normal_map)
+    source.flatten(pair.options.resolution or _FLAT_SIZE)
+    for purpose in source.purposes():
+        direct = not (use := source.first(purpose)) or use.direct
+        layers, old = (side.layers(purpose, direct) if side else [] for side in (source, target))
+        floats, space, _ = purpose.meaning
+        channels[purpose] = Channel(layers, old, floats, not floats and space == "sRGB", purpose.normal_map)
     materials = source.of_triangles, (target or source).of_triangles
-    return channels, [set(uses) for uses in source.uses], source.index, materials
+    return channels, source.by_slot(), source.index, materials
 
 
 def _write(
-    purposes: list[set[Purpose]], index: np.ndarray, changed: np.ndarray, bakes: dict[int, _Bake], pair: Pair
+    purposes: list[set[Purpose]],
+    index: np.ndarray,
+    changed: np.ndarray,
+    bakes: dict[int, _Bake],
+    sliding: dict[str, np.ndarray],
+    pair: Pair,
 ) -> None:
     source = _Side(pair.source)
-    if [set(uses) for uses in source.uses] != purposes:
+    if source.by_slot() != purposes:
         raise InputError("The source's materials were edited during the bake, so nothing was changed. Bake again.")
     pair.notes += source.notes
     for number, part in enumerate(pair.target.own_parts):
@@ -93,14 +105,17 @@ def _write(
         for tree in (tree for slot in obj.material_slots if slot.material for tree in trees(slot.material.node_tree)):
             pair.replaced += [node.image for node in tree.nodes if getattr(node, "image", None)]
             pair.replaced += [] if tree.is_embedded_data else [tree]
-        slots = [source.slots[slot] for slot in used]
+        layer, baked, layers = "", {}, {name: f"{name or 'UV'} Sliding" for name in sliding}
         if bake := bakes.get(number):
             write_layout(pair, obj, bake.layout)
             layer, baked = bake.layout.layer, _new_images(pair, obj, source, bake)
-            slots = [_copy(pair, obj, source.slots[slot], source.uses[slot], baked, layer) for slot in used]
             if changed[part.polygons].all():
                 obj.data.uv_layers[layer].active_render = True
                 put_first(obj.data, [layer])
+        for name, uv in sliding.items():
+            own = layers[name] if layers[name] in obj.data.uv_layers else new_layer(obj, layers[name])
+            write_attribute(obj.data, own, "FLOAT2", "CORNER", uv[part.corners])
+        slots = [_copy(pair, obj, source, slot, baked, layer, layers) for slot in used]
         place = np.searchsorted(used, index[part.polygons]).clip(0, len(used) - 1)
         assign(pair, part, slots, place, changed[part.polygons])
 
@@ -114,22 +129,51 @@ class _Side:
         self.notes: list[str] = []
         shown = set(self.index.tolist())
         has_uvs = any(obj.data.uv_layers for obj in character.objects)
+        inputs = [inputs_to_flatten(each) if strict and slot in shown else [] for slot, each in enumerate(self.slots)]
+        self.inputs = [{_purpose_of(each, own[:at]): each for at, each in enumerate(own)} for own in inputs]
         self.uses = [
-            self._sorted(each, strict) if has_uvs and slot in shown else {} for slot, each in enumerate(self.slots)
+            self._sorted(each, inputs[slot], strict) if has_uvs and slot in shown else {}
+            for slot, each in enumerate(self.slots)
         ]
+        self.sliding = [[use for use in image_uses(each) if use.slides and has_uvs] for each in self.slots]
+        self._character, self._flat = character, dict[tuple[int, Purpose], Layer]()
         self.tiles = cache(images.read_tiles)
         self.uv = cache(lambda name: character_uvs(character, name)[character.polygons.corners])
 
-    def first(self, purpose: Purpose) -> Use:
-        return next(uses[purpose][0] for uses in self.uses if purpose in uses)
+    def by_slot(self) -> list[set[Purpose]]:
+        return [{*uses, *inputs} for uses, inputs in zip(self.uses, self.inputs, strict=True)]
 
-    def layers(self, purpose: Purpose, like: Use) -> list[Layer | None]:
+    def purposes(self) -> list[Purpose]:
+        return list(dict.fromkeys(purpose for each in (*self.uses, *self.inputs) for purpose in each))
+
+    def sliding_layers(self) -> list[str]:
+        """An image that slides is not baked. It keeps its nodes, and the target gets the UV layers that they read."""
+        nodes = (node for uses in self.sliding for use in uses for node in placers(use.node))
+        names = (layer_of(output) for node in nodes for output in node.outputs if output.is_linked)
+        return [name for name in dict.fromkeys(names) if name is not None]
+
+    def first(self, purpose: Purpose) -> Use | None:
+        return next((uses[purpose][0] for uses in self.uses if purpose in uses), None)
+
+    def flatten(self, size: int) -> None:
+        if any(self.inputs):
+            uv, pixels = flattened(
+                self._character, self.slots, self.index, [[*each.values()] for each in self.inputs], size
+            )
+            uv = uv[self._character.polygons.corners]
+            for slot, inputs in enumerate(self.inputs):
+                for purpose, each in inputs.items():
+                    self._flat[slot, purpose] = Layer([(0, pixels[slot, each])], False, uv, np.eye(2, 3), "EXTEND")
+
+    def layers(self, purpose: Purpose, direct: bool) -> list[Layer | None]:
         """What each material shows for a purpose: a face near another material bakes in some of that one's colour."""
         layers: list[Layer | None] = []
-        for material, uses in zip(self.slots, self.uses, strict=True):
+        for slot, (material, uses) in enumerate(zip(self.slots, self.uses, strict=True)):
             use = next((each[0] for key, each in uses.items() if key[:3] == purpose[:3]), None)
-            comparable = (like.direct and not purpose.normal_map) or purpose[:2] == ("Base Color", 0)
-            if use:
+            comparable = (direct and not purpose.normal_map) or purpose[:2] == ("Base Color", 0)
+            if (slot, purpose) in self._flat:
+                layers.append(self._flat[slot, purpose])
+            elif use:
                 image, nearest = use.node.image, use.node.interpolation == "Closest"
                 tiles, srgb = self.tiles(image), images.is_srgb(image)
                 layers.append(Layer(tiles, srgb, self.uv(use.uv), use.transform, use.node.extension, nearest))
@@ -139,13 +183,17 @@ class _Side:
                 layers.append(None)
         return layers
 
-    def _sorted(self, material: bpy.types.Material | None, strict: bool) -> dict[Purpose, list[Use]]:
+    def _sorted(
+        self, material: bpy.types.Material | None, inputs: list[Input], strict: bool
+    ) -> dict[Purpose, list[Use]]:
         by_purpose, ranks, known = defaultdict(list), Counter[str](), {}
         for use in sorted(image_uses(material), key=lambda use: not use.role):
             image = use.node.image
             if trouble := images.problem(image):
                 if strict and use.role:
                     raise InputError(trouble)
+            elif use.slides or any(use.path in each.upstream for each in inputs):
+                continue
             elif use.uv is None:
                 self.notes.append(f'The image "{image.name}" is not laid on by a plain UV map, so it was not baked.')
             else:
@@ -195,9 +243,12 @@ def _bake(
 def _new_images(pair: Pair, obj: bpy.types.Object, source: _Side, bake: _Bake) -> dict[Purpose, bpy.types.Image]:
     baked = {}
     for purpose, pixels in bake.pixels.items():
-        like, tiles = source.first(purpose).node.image, list(zip(bake.layout.tiles, pixels, strict=True))
+        use, tiles = source.first(purpose), list(zip(bake.layout.tiles, pixels, strict=True))
+        like = use.node.image if use else images.blank(purpose.meaning[1])
         name = f"{obj.name} {purpose.role or like.name}"
         baked[purpose] = pair.claim(images.new_image(name, tiles, like), name)
+        if not use:
+            bpy.data.images.remove(like)
     if bake.doubtful >= _WORTH_A_NOTE:
         pair.notes.append(
             f'{bake.doubtful:.0%} of the texels baked for "{obj.name}" came from doubtful places of the match. '
@@ -229,26 +280,40 @@ def _check_texels(count: int) -> None:
         )
 
 
+def _purpose_of(each: Input, before: list[Input]) -> Purpose:
+    rank = sum(other.role == each.role for other in before)
+    return Purpose(
+        each.role, rank, each.kind == "VECTOR", (False, "sRGB" if each.kind == "RGBA" else "Non-Color", "STRAIGHT")
+    )
+
+
 def _copy(
     pair: Pair,
     obj: bpy.types.Object,
-    material: bpy.types.Material | None,
-    uses: dict[Purpose, list[Use]],
+    source: _Side,
+    slot: int,
     baked: dict[Purpose, bpy.types.Image],
     layer: str,
+    sliding_layers: dict[str, str],
 ) -> bpy.types.Material | None:
-    if not material or not uses:
+    material, uses, inputs = source.slots[slot], source.uses[slot], source.inputs[slot]
+    if not material or not (uses or inputs or source.sliding[slot]):
         return material
     copy = pair.claim(material.copy(), f"{material.name} ({obj.name})")
-    for purpose, nodes in uses.items():
-        for use in nodes:
-            tree = copy.node_tree
-            for name in use.path[:-1]:
-                group = tree.nodes[name]
-                if group.node_tree not in pair.made:
-                    group.node_tree = pair.claim(group.node_tree.copy(), f"{group.node_tree.name} ({obj.name})")
-                tree = group.node_tree
-            node = tree.nodes[use.path[-1]]
-            node.image, node.extension = baked[purpose], "REPEAT"
-            lay_on(tree, node, layer)
+
+    def reached(path: tuple[str, ...]) -> tuple[bpy.types.NodeTree, bpy.types.Node]:
+        found, nodes = own_trees(
+            copy, path, lambda tree: tree if tree in pair.made else pair.claim(tree.copy(), f"{tree.name} ({obj.name})")
+        )
+        return found[-1], nodes[-1]
+
+    for use in source.sliding[slot]:
+        read_layer(*reached(use.path), sliding_layers)
+    for purpose, use in ((purpose, use) for purpose, each in uses.items() for use in each):
+        tree, node = reached(use.path)
+        node.image, node.extension = baked[purpose], "REPEAT"
+        lay_on(tree, node, layer)
+    for purpose, each in inputs.items():
+        tree, node = reached(each.path)
+        feed(tree, node.inputs[each.index], baked[purpose], layer)
     return copy

@@ -10,7 +10,7 @@ from hfm_core.transfer.uv.seams import joined_corners
 
 from ..plans import Plan, computed
 from ..scene.arrays import corner_uvs, write_attribute
-from ..scene.character import Part
+from ..scene.character import Character, Part
 from ..scene.editing import edit_mode
 from .pair import Pair
 from .uv import new_layer
@@ -33,7 +33,7 @@ def plan_layout(pair: Pair, part: Part, triangles: np.ndarray) -> Plan[Layout]:
         uv = corner_uvs(mesh, name)[corners]
         if tiles := (yield from computed("layout_tiles", uv=uv, areas=face_areas(Mesh(vertices, faces[triangles])))):
             return Layout(name, uv, tiles)
-    uv = _unwrapped(pair, part)
+    uv = unwrapped(pair.target, [part])
     return Layout(_LAYER, uv[corners], [0], uv)
 
 
@@ -49,11 +49,11 @@ def write_layout(pair: Pair, obj: bpy.types.Object, layout: Layout) -> None:
     obj.data.uv_layers.active = obj.data.uv_layers[_LAYER]
 
 
-def _unwrapped(pair: Pair, part: Part) -> np.ndarray:
-    """(c, 2) from Smart UV Project, run on a stand-in: that leaves the user's selection and hidden faces out of it."""
-    polygons, points = pair.target.polygons, pair.target.mesh.vertices[part.vertices]
-    polygon = polygons.polygon[part.corners]
-    vertex = joined_corners(points, polygons.vertex[part.corners] - part.vertices.start, polygon)
+def unwrapped(character: Character, parts: list[Part]) -> np.ndarray:
+    """(c, 2) for consecutive parts, from Smart UV Project. It runs on a stand-in, which has no selection or hidden faces."""
+    vertices, corners = (slice(parts[0].rows(each).start, parts[-1].rows(each).stop) for each in ("POINT", "CORNER"))
+    points, polygon = character.mesh.vertices[vertices], character.polygons.polygon[corners]
+    vertex = joined_corners(points, character.polygons.vertex[corners] - vertices.start, polygon)
     mesh = bpy.data.meshes.new("")
     stand_in = bpy.data.objects.new("", mesh)
     try:

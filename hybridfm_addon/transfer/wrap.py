@@ -8,10 +8,12 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
+from hfm_core import InputError
 from hfm_core.geometry.vectors import transformed
 from hfm_core.progress import Progress, portion
 from hfm_core.transfer.mixing import mixed
 from hfm_core.transfer.options import Options
+from hfm_core.transfer.rig.bones import turned
 
 from ..plans import Plan, computed
 from ..scene import stored
@@ -20,6 +22,7 @@ from ..scene.character import Objects, read_character
 from ..scene.matching import Matching, checked_pair
 from ..scene.placement import world_matrix
 from ..scene.preview import select_vertices
+from .detail import bake_detail, shown_surface
 from .pair import Made, Pair, matched_pair, split_options
 from .shape_keys import key_named
 
@@ -32,16 +35,30 @@ def plan_wrap(
     progress: Progress,
     finished: Sequence[Matching] = (),
 ) -> Plan[Callable[[], Made]]:
-    options, matching = split_options(given, Options)
+    bakes = bool(given.get("bake_detail"))
+    options, matching = split_options({name: given[name] for name in given if name != "bake_detail"}, Options)
+    if bakes and as_shape_key:
+        raise InputError("Bake Detail needs a new object for its materials. Turn it off, or turn off As Shape Key.")
     sources, targets = checked_pair(source, target)
     character = read_character(sources, "source")
     pair = yield from matched_pair(character, targets, options, matching, portion(progress, 0, 2), finished)
-    fit = yield from computed("wrap", portion(progress, 1, 2), mapping=pair.mapping, factor=pair.factor)
-    return partial(_write, pair, as_shape_key, *fit)
+    points, *fit = yield from computed("wrap", portion(progress, 1, 2), mapping=pair.mapping, factor=pair.factor)
+    if detail := shown_surface(pair.target):
+        points = yield from computed("onto_detail", cage=pair.target.mesh, detail=detail, points=points)
+    keyed = not as_shape_key and any(obj.data.shape_keys for obj in sources)
+    frames = (yield from computed("wrap_frames", mesh=character.mesh, points=points)) if keyed else None
+    return partial(_write, pair, as_shape_key, bakes, frames, points, *fit)
 
 
 def _write(
-    pair: Pair, as_shape_key: bool, points: np.ndarray, factor: np.ndarray, rotation: np.ndarray, faulty: np.ndarray
+    pair: Pair,
+    as_shape_key: bool,
+    bakes: bool,
+    frames: np.ndarray | None,
+    points: np.ndarray,
+    factor: np.ndarray,
+    rotation: np.ndarray,
+    faulty: np.ndarray,
 ) -> Made:
     target, faulty, results = pair.target.objects[0], faulty & (factor > 0), []
     # The source, set down at the target's origin and turned as the target is, but at its own size.
@@ -55,6 +72,15 @@ def _write(
             if as_shape_key:
                 write(key_named(part.object, target.name).data, "co", shape)
             results.append(part.object if as_shape_key else _new_object(pair, part.object, shape, matrix))
+            if frames is not None:
+                own = (
+                    np.linalg.pinv(np.array(results[-1].matrix_basis)[:3, :3])
+                    @ frames[part.vertices]
+                    @ part.matrix[:3, :3]
+                )
+                _turn_keys(results[-1].data, np.eye(3) + factor[part.vertices, None, None] * (own - np.eye(3)))
+            if bakes:
+                bake_detail(pair, results[-1])
             if faulty.any() or not as_shape_key:
                 select_vertices(results[-1].data, faulty[part.vertices])
     bpy.context.view_layer.update()
@@ -87,3 +113,10 @@ def _new_object(pair: Pair, source: bpy.types.Object, shape: np.ndarray, matrix:
     obj.data.update()
     bpy.context.collection.objects.link(obj)
     return obj
+
+
+def _turn_keys(mesh: bpy.types.Mesh, frames: np.ndarray) -> None:
+    """Each vertex's offsets go through its (n, 3, 3) linear map."""
+    rest = rest_positions(mesh)
+    for key in mesh.shape_keys.key_blocks if mesh.shape_keys else ():
+        write(key.data, "co", rest + turned(frames, read(key.data, "co", width=3) - rest))

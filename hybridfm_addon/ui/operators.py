@@ -23,6 +23,7 @@ from .properties import (
     MaskOptions,
     MatchOptions,
     TransferOptions,
+    detail_property,
     kinds_property,
     match_options,
     transfer_options,
@@ -197,9 +198,14 @@ class HYBRIDFM_OT_wrap(MaskOptions, UsingMap):
     stage = "Wrapping"
 
     as_shape_key: wrap_property()
+    bake_detail: detail_property()
+    __annotations__ |= {"resolution": TransferOptions.__annotations__["resolution"]}
 
     def choices(self, settings: Any) -> dict[str, Any]:
-        return {name: getattr(settings, name) for name in ("as_shape_key", *MaskOptions.__annotations__)}
+        return {
+            name: getattr(settings, name)
+            for name in ("as_shape_key", "bake_detail", "resolution", *MaskOptions.__annotations__)
+        }
 
     def plan(self, pair: Pair, progress: Progress, finished: list[Matching], **options: Any) -> Plan[Writing]:
         as_key = options.pop("as_shape_key")

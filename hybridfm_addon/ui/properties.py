@@ -81,6 +81,10 @@ def wrap_property() -> Any:
     return plain(BoolProperty, "As Shape Key", "Add the wrapped shape to the source as a key, and make no new object")
 
 
+def detail_property() -> Any:
+    return plain(BoolProperty, "Bake Detail", "Give the wrapped mesh a normal map of the target, and its colours")
+
+
 class MatchOptions:
     posed: plain(BoolProperty, "Use Pose", "Match the shapes as posed and modified now, not at rest")
     exclude_source: plain(StringProperty, "Source", "A vertex group of the source that the target lacks, like a cape")
@@ -209,6 +213,7 @@ class HybridFMSettings(MatchOptions, TransferOptions, bpy.types.PropertyGroup):
         BoolProperty, "One Character", "The target's meshes are parts of one character, and not a character each"
     )
     as_shape_key: wrap_property()
+    bake_detail: detail_property()
     show_landmarks: plain(BoolProperty, "Show Landmarks", "Draw the numbered landmarks in the viewport", default=True)
     # A tick box for each kind, with its own tooltip: Blender's sets of options need Shift to choose several.
     __annotations__ |= {

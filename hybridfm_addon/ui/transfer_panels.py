@@ -91,4 +91,5 @@ class HYBRIDFM_PT_wrap(Sidebar):
     def draw(self, context: bpy.types.Context) -> None:
         paragraph(self.layout, "The source's topology in the target's shape. Mask and Mix apply.")
         self.layout.prop(context.scene.hybridfm, "as_shape_key")
+        self.layout.prop(context.scene.hybridfm, "bake_detail")
         button(self.layout, "wrap", no_pair(context), icon="MOD_SHRINKWRAP")

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from addon.builders import dressed, local, pixels, tube, values, weights, world
 
+from hybridfm_addon.commands.saving import save_file
 from hybridfm_addon.convert import main
 from hybridfm_addon.scene import files
 from hybridfm_addon.scene.arrays import read
@@ -21,7 +22,7 @@ def saved(tmp_path):
         build()
         for picture in bpy.data.images:
             picture.pack()
-        files.save_file(tmp_path / name)
+        save_file(tmp_path / name)
         return str(tmp_path / name)
 
     return save

@@ -17,6 +17,7 @@ from mesh_writers import off, ply, text_stl
 from hfm_core import InputError, load_map, read_mesh
 from hfm_core.cli import main
 from hybridfm_addon import api
+from hybridfm_addon.commands.saving import save_file
 from hybridfm_addon.scene import files
 
 
@@ -31,7 +32,7 @@ def save(name, build):
     build()
     for picture in bpy.data.images:
         picture.pack()
-    files.save_file(Path(name).resolve())
+    save_file(Path(name).resolve())
 
 
 def template():

@@ -25,6 +25,7 @@ from shapes import box
 import hybridfm_addon as hybridfm
 from hfm_core import InputError
 from hfm_core.cli import main as hfm
+from hybridfm_addon.commands.saving import save_file
 from hybridfm_addon.dress import main
 from hybridfm_addon.scene import files
 from hybridfm_addon.scene.arrays import write
@@ -180,7 +181,7 @@ def test_the_command_dresses_the_target_from_one_file_or_two(tmp_path, capfd):
         bpy.ops.wm.read_homefile(use_empty=True)
         for build in builders:
             build()
-        files.save_file(tmp_path / name)
+        save_file(tmp_path / name)
         return str(tmp_path / name)
 
     def giant():

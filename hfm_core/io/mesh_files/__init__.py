@@ -22,7 +22,7 @@ from .polygons import Polygons, triangulated
 from .stl import read_stl
 
 _POLYGON_READERS = {".obj": read_obj, ".off": read_off, ".ply": read_ply, ".stl": read_stl}
-GLTF_SUFFIXES = (".gltf", ".glb")
+GLTF_SUFFIXES = (".gltf", ".glb", ".vrm")
 USD_SUFFIXES = (".usd", ".usda", ".usdc", ".usdz")
 BLENDER_SUFFIXES = (".fbx", *USD_SUFFIXES, ".blend")  # Blender reads these, and stands them along Z
 MESH_SUFFIXES = (*_POLYGON_READERS, *GLTF_SUFFIXES, *BLENDER_SUFFIXES)

@@ -20,7 +20,7 @@ def sample(layer: Layer, face: np.ndarray, barycentric: np.ndarray, srgb: bool) 
             inside = (cell == divmod(number - FIRST_TILE, 10)[::-1]).all(axis=1)
             colours[inside] = _read(pixels, (uv - cell)[inside], "EXTEND", layer.nearest)
     if layer.srgb != srgb:
-        colours[:, :3] = _encoded(colours[:, :3]) if srgb else _decoded(colours[:, :3])
+        colours[:, :3] = encoded(colours[:, :3]) if srgb else _decoded(colours[:, :3])
     return colours
 
 
@@ -55,7 +55,7 @@ def _wrapped(position: np.ndarray, size: int, extension: str) -> np.ndarray:
     return index.clip(0, size - 1)
 
 
-def _encoded(linear: np.ndarray) -> np.ndarray:
+def encoded(linear: np.ndarray) -> np.ndarray:
     return np.where(linear <= 0.0031308, 12.92 * linear, 1.055 * linear.clip(0) ** (1 / 2.4) - 0.055)
 
 

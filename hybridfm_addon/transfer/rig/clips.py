@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import bpy
 import numpy as np
 
-from ...scene.tracks import action_strips
+from ...scene.timing import NAME
+from ...scene.tracks import action_strips, channel_bags
 from ..pair import MADE, Pair
 from .bones import matrices
-from .curves import channel_bags, digest, rotation_property
+from .curves import digest, rotation_property
 from .stand_in import StandIn
 
 ORIGINAL = "hfm_clip"  # a custom property of a copy: the name of the source's action
@@ -77,22 +78,41 @@ def copy_clips(pair: Pair, rig: bpy.types.Object, spare: list[Clip]) -> dict[Cli
     """Put copies in the place of all the clips of a copied rig. Returns each, and each spare one, with its copy."""
     users, copies = uses(rig), {}
     for clip in dict.fromkeys([*(use.clip for use in users), *spare]):
-        name = clip.action.get(ORIGINAL, clip.action.name)
+        name = own_name(clip.action)
         action = clip.action.copy()
         action = action.make_local(clear_liboverride=True) if action.override_library else action
         pair.claim(action, f"{name} ({pair.target.objects[0].name})")
         action[ORIGINAL], action.use_fake_user = name, clip in spare or clip.action.use_fake_user
-        for slot in [slot for slot in action.slots if slot.handle != clip.slot.handle]:
+        for slot in [each for each in action.slots if each.handle != clip.slot.handle and each.target_id_type != "KEY"]:
             action.slots.remove(slot)
+        slot = next(each for each in action.slots if each.handle == clip.slot.handle)
+        _share_with_keys(pair, action)
         own = [use for use in users if use.clip == clip]
         for use in own:
             use.holder.action = action
-            use.holder.action_slot = action.slots[0]
+            use.holder.action_slot = slot
         for curve in (curve for bag in channel_bags(action) for curve in bag.fcurves if curve.sampled_points):
             curve.convert_to_keyframes(int(curve.range()[0]), int(curve.range()[1]) + 1)
         ways = (bool(own) and all(getattr(use, key) for use in own) for key in ("layered", "additive", "leading"))
-        copies[clip] = Use(None, Clip(action, action.slots[0]), *ways)
+        copies[clip] = Use(None, Clip(action, slot), *ways)
     return copies
+
+
+def own_name(action: bpy.types.Action) -> str:
+    """What the clip was called before it was copied, or brought from its file."""
+    return str(action.get(ORIGINAL, action.get(NAME, action.name)))
+
+
+def _share_with_keys(pair: Pair, copy: bpy.types.Action) -> None:
+    """A clip of bones and shape keys stays one action, or exporters would write two."""
+    for keys in (obj.data.shape_keys for obj in pair.target.objects if obj.data.shape_keys):
+        animation = keys.animation_data
+        strips = [strip for track in animation.nla_tracks for strip in action_strips(track.strips)] if animation else []
+        for holder in filter(None, [animation, *strips]):
+            slot = holder.action_slot and copy.slots.get(holder.action_slot.identifier)
+            if slot and own_name(holder.action) == copy[ORIGINAL]:
+                holder.action = copy
+                holder.action_slot = slot
 
 
 def seal(action: bpy.types.Action) -> None:
@@ -137,3 +157,9 @@ def held_pose(copy: StandIn, names: list[str], keyed: set[str]) -> np.ndarray:
             if bone.path_from_id(name) in keyed:
                 setattr(bone, name, bone.bl_rna.properties[name].default_array)
     return matrices(copy.rig.pose.bones, "matrix_basis", names)[None]
+
+
+def clips_of(rig: bpy.types.Object) -> list[Clip]:
+    """All that an animator can play on a rig."""
+    played = [use.clip for use in uses(rig) if not isinstance(use.holder, bpy.types.Constraint)]
+    return [clip for clip in dict.fromkeys(played + spare_clips(rig)) if clip.paths()]

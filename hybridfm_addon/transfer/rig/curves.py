@@ -8,6 +8,7 @@ import numpy as np
 from mathutils import Matrix, Quaternion
 
 from ...scene.arrays import read, write
+from ...scene.tracks import channel_bags
 
 _POINTS = ("co", "handle_left", "handle_right")
 _ENUMS = bpy.types.Keyframe.bl_rna.properties
@@ -15,10 +16,6 @@ _CONSTANT, _LINEAR = (_ENUMS["interpolation"].enum_items[name].value for name in
 _ALIGNED, *_AUTOMATIC = (_ENUMS["handle_left_type"].enum_items[n].value for n in ("ALIGNED", "AUTO", "AUTO_CLAMPED"))
 _SAME_FRAME = 1e-3  # of a frame
 _MOST_FRAMES = 20_000  # that are sampled between keys: over ten minutes
-
-
-def channel_bags(action: bpy.types.Action) -> list[Any]:
-    return [bag for layer in action.layers for strip in layer.strips for bag in strip.channelbags]
 
 
 def digest(action: bpy.types.Action) -> str:
