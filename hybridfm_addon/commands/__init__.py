@@ -1,1 +1,1 @@
-"""What the commands do in a Blender of their own: `rig` and `retarget` are programs, and the rest writes their files."""
+"""What the commands do in a Blender of their own: the programs `rig` and `retarget`, and writing files."""

@@ -164,7 +164,7 @@ def _loses_weights(obj: bpy.types.Object) -> bool:
 
 
 def _offer_clips(rig: bpy.types.Object, only_one: bool) -> None:
-    """The glTF exporter writes the clips that are playing or stashed, and USD's only what plays in the scene's frames."""
+    """The glTF exporter writes the clips that are playing or stashed, and USD's only what is playing."""
     spare = clips.spare_clips(rig)
     for clip in spare:
         track = (rig.animation_data or rig.animation_data_create()).nla_tracks.new()

@@ -66,7 +66,8 @@ def losses(scene: Inventory, file: Inventory, suffix: str, fps: float) -> list[s
         names = [name for name in scene.seconds if name not in file.seconds]
         if len(file.seconds) < len(scene.seconds):
             notes.append(
-                f"The {suffix} has {len(file.seconds)} of the {len(scene.seconds)} clips. Write a .glb to keep {_listed(names)}."
+                f"The {suffix} has {len(file.seconds)} of the {len(scene.seconds)} clips. "
+                f"Write a .glb to keep {_listed(names)}."
             )
         if names := [
             name for name, own in scene.seconds.items() if abs(file.seconds.get(name, own) - own) * fps > _SAME_LENGTH
@@ -80,8 +81,8 @@ def losses(scene: Inventory, file: Inventory, suffix: str, fps: float) -> list[s
         )
     if "TEXTURES" not in lost and file.images < scene.images:
         notes.append(
-            f"The {suffix} has {file.images} of the materials' {scene.images} images: it merges some, or cannot hold their "
-            "nodes. Check its materials, or write a .blend."
+            f"The {suffix} has {file.images} of the materials' {scene.images} images: it merges some, or cannot "
+            "hold their nodes. Check its materials, or write a .blend."
         )
     return notes
 

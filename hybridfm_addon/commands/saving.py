@@ -64,8 +64,10 @@ def check_holds_a_rig(path: Path) -> None:
 
 
 def tidy_clips(theirs: set[int], keep_spare: bool) -> None:
-    """Those of the actions with these `session_uid`s that nothing plays go, since they were the source's. The copies, and
-    all that came from a file, then take their own names."""
+    """Those of the actions with these `session_uid`s that nothing plays go, since they were the source's.
+
+    The copies, and all that came from a file, then take their own names.
+    """
     copied = {own_name(action) for action in bpy.data.actions if action.session_uid not in theirs}
     idle = [each for each in bpy.data.actions if each.session_uid in theirs and each.users <= each.use_fake_user]
     bpy.data.batch_remove([action for action in idle if not keep_spare or own_name(action) in copied])

@@ -96,7 +96,7 @@ def _prepare(metarig: bpy.types.Object, kind: str) -> None:
     types = {bone.name: _TYPES[kind].get(bone.name.removesuffix(".L").removesuffix(".R"), "") for bone in bones}
     with edit_mode(metarig):
         for bone in (metarig.data.edit_bones[name] for name, own in types.items() if own):
-            bone.use_connect &= types[bone.name] == _HEAD
+            bone.use_connect = False
             if types[bone.name] in ("limbs.arm", "limbs.leg", "limbs.paw"):
                 _bend(bone, bone.children[0], 1 if bone.name.startswith("upper") else -1)
     group = metarig.data.collections.new("Controls")
@@ -126,7 +126,7 @@ def _heel(foot: bpy.types.Bone, toe: bpy.types.Bone, side: str) -> Bone:
 @contextmanager
 def _rigify() -> Iterator[None]:
     """Blender's own add-on, which is left off if it was."""
-    was_on = addon_utils.check("rigify")[1]
+    was_on, known = addon_utils.check("rigify")[1], _registered()
     with redirect_stdout(io.StringIO()):
         if not was_on and not addon_utils.enable("rigify", default_set=True):
             raise InputError("This Blender has no Rigify. Install it, or choose another skeleton.")
@@ -137,6 +137,14 @@ def _rigify() -> Iterator[None]:
     finally:
         if not was_on:
             addon_utils.disable("rigify", default_set=True)
+        if getattr(bpy.app, "module", False):  # which shows no panels, and hangs on exit while a rig's are registered
+            for each in _registered() - known:
+                bpy.utils.unregister_class(each)
+
+
+def _registered() -> set[type]:
+    kinds = bpy.types.Operator, bpy.types.Panel
+    return {each for kind in kinds for each in kind.__subclasses__() if each.is_registered}
 
 
 @contextmanager

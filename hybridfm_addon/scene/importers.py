@@ -22,6 +22,7 @@ from hfm_core.io.text import decoded, wide_encoding
 from .arrays import write
 
 _HEAD = 2**16  # bytes in which a text file shows its encoding and its line ends, and an OBJ its material files
+_FASTEST = 32767  # frames a second that a scene can have
 _BINARY_FBX = b"Kaydara FBX Binary"
 _MATERIAL_FILE = re.compile(r"^[ \t]*mtllib[ \t]+(.*\S)", re.MULTILINE)
 
@@ -38,6 +39,7 @@ def import_file(path: Path) -> None:
             bpy.ops.import_anim.bvh(filepath=plain, update_scene_fps=True, rotate_mode="QUATERNION")
     elif suffix in mesh_files.USD_SUFFIXES:
         bpy.ops.wm.usd_import(filepath=name, support_scene_instancing=False, validate_meshes=True)
+        _take_rate(name)
     elif suffix in mesh_files.GLTF_SUFFIXES:
         _import_gltf(path)
     elif suffix == ".obj":
@@ -68,6 +70,17 @@ def files_behind(path: Path) -> list[str]:
 
             return [layer.realPath for layer in UsdUtils.ComputeAllDependencies(str(path.resolve()))[0]]
     return []
+
+
+def _take_rate(usd: str) -> None:
+    """The importer makes a frame of each time code, and leaves the scene's rate as it is."""
+    bpy.utils.expose_bundled_modules()
+    with suppress(ImportError):
+        from pxr import Sdf
+
+        render, rate = bpy.context.scene.render, Sdf.Layer.OpenAsAnonymous(usd, True).timeCodesPerSecond
+        if 1 <= rate <= _FASTEST:
+            render.fps, render.fps_base = round(rate), round(rate) / rate
 
 
 def _import_gltf(path: Path) -> None:

@@ -71,7 +71,7 @@ def noded(name: str) -> bpy.types.Material:
 def show(
     material: bpy.types.Material, trees: list[bpy.types.NodeTree], groups: list[bpy.types.Node], socket: Any
 ) -> None:
-    """Make a material emit what an input is fed. That lies in the last of the `trees`, which the group nodes lead to."""
+    """Make a material emit what an input is fed. That lies in the last of the `trees`, which the `groups` lead to."""
     emission = trees[-1].nodes.new("ShaderNodeEmission")
     if socket.is_linked:
         trees[-1].links.new(socket.links[0].from_socket, emission.inputs["Color"])

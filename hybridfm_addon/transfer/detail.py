@@ -92,7 +92,7 @@ def _at_rest(
 
 
 def _show_colour(obj: bpy.types.Object) -> bool:
-    """Make a scratch object emit its base colour, or its vertex colours where no material has any. Returns whether it has one."""
+    """Make a scratch object emit its base colour, or else its vertex colours. Returns whether it has either."""
     mesh, coloured = obj.data, bool(obj.data.color_attributes)
     if not mesh.materials:
         mesh.materials.append(None)

@@ -62,7 +62,7 @@ def inputs_to_flatten(material: bpy.types.Material | None) -> list[Input]:
 def flattened(
     source: Character, slots: list[Any], index: np.ndarray, inputs: list[list[Input]], size: int
 ) -> tuple[np.ndarray, dict[tuple[int, Input], np.ndarray]]:
-    """A (c, 2) layout of the source's corners, and the pixels of each slot's inputs in it. `index` is each polygon's slot."""
+    """A (c, 2) layout of the source's corners, and the pixels of each slot's inputs. `index` is by polygon."""
     uv, pixels = unwrapped(source, source.own_parts), {}
     for slot, each in ((slot, each) for slot, own in enumerate(inputs) for each in own):
         with cycles.scratch() as scene:

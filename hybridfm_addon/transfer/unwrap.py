@@ -50,7 +50,7 @@ def write_layout(pair: Pair, obj: bpy.types.Object, layout: Layout) -> None:
 
 
 def unwrapped(character: Character, parts: list[Part]) -> np.ndarray:
-    """(c, 2) for consecutive parts, from Smart UV Project. It runs on a stand-in, which has no selection or hidden faces."""
+    """(c, 2) for consecutive parts, from Smart UV Project. It runs on a stand-in, which hides no face."""
     vertices, corners = (slice(parts[0].rows(each).start, parts[-1].rows(each).stop) for each in ("POINT", "CORNER"))
     points, polygon = character.mesh.vertices[vertices], character.polygons.polygon[corners]
     vertex = joined_corners(points, character.polygons.vertex[corners] - vertices.start, polygon)

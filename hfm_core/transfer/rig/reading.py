@@ -23,6 +23,7 @@ def read_rig(mesh: Mesh | None, skin: Rows | None, names: list[str], up_axis: st
     """`bones` are as for `place_bones`. Without a mesh, tubes around the bones stand in for it."""
     matrix, ends, has_skin = bones["matrix"], bones["ends"], mesh is not None
     if mesh is None or skin is None:
+        up_axis = _standing_axis(transformed(ends[:, 0], matrix), names) or up_axis
         mesh, skin = _tubes(transformed(ends, matrix), bones["parents"], names)
     fitted = place_bones(identity_map(mesh), skin, up_axis=up_axis, **bones)
     up = unit(np.linalg.solve(matrix[:3, :3], up_rotation(up_axis)[2]))
@@ -30,6 +31,16 @@ def read_rig(mesh: Mesh | None, skin: Rows | None, names: list[str], up_axis: st
         fitted._replace(matrix=matrix, ends=ends, up=up), skin_hull(mesh, skin, matrix, len(ends)), up, has_skin
     )
     return reading._replace(ahead=_ahead(reading, names))
+
+
+def _standing_axis(heads: np.ndarray, names: list[str]) -> str:
+    """Motion capture is stored along Y or along Z. Where names tell, up is from the feet to the thighs."""
+    roles = np.array([role_and_side(name)[0] for name in names])
+    if not {"foot", "thigh"} <= {*roles}:
+        return ""
+    leg = heads[roles == "thigh"].mean(axis=0) - heads[roles == "foot"].mean(axis=0)
+    axis = np.abs(leg).argmax()
+    return "-" * int(leg[axis] < 0) + "XYZ"[axis]
 
 
 def _ahead(rig: RigReading, names: list[str]) -> np.ndarray:

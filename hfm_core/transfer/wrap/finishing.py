@@ -1,4 +1,4 @@
-"""After a wrap: onto the surface that subdivision shows, and how the wrap has turned and stretched each neighbourhood."""
+"""After a wrap: onto the surface that subdivision shows, and how each neighbourhood was turned and stretched."""
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -14,7 +14,7 @@ _DETOUR = 3  # times the way to the closest point: a ray that goes farther has m
 
 
 def onto_detail(cage: Mesh, detail: Mesh, points: np.ndarray) -> np.ndarray:
-    """(n, 3) points on a cage, moved along its normals to its subdivided surface, as a sculptor's strokes moved that."""
+    """(n, 3) points on a cage, moved along its normals to its subdivided surface, as a sculptor's strokes did."""
     shape, surface = shape_of(cage), Surface(detail)
     face, barycentric = Surface(shape.welded.mesh).locate(points)
     corners = shape.welded.mesh.faces[face]
