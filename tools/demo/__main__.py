@@ -48,6 +48,11 @@ def main(folder: Path, draft: bool) -> None:
     picture.add_figure("Rig and walk", [giant], turn=50)
     scene.frame_set(1 + FRAMES // 2)
     picture.add_figure("Clothes", [giant, *clothes], turn=-30)
+    newcomer = linked("Giant rigged", before.data.copy())
+    newcomer.location.x = 5 * giant.location.x
+    hybridfm_addon.auto_rig(newcomer)
+    hybridfm_addon.retarget(hero, newcomer)
+    picture.add_figure("Auto Rig, Retarget", [newcomer], turn=50)
     picture.render(folder / "demo.png", draft)
 
     scene.hybridfm.source, scene.hybridfm.target = hero, giant

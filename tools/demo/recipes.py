@@ -81,6 +81,26 @@ def rig(cast: Cast, picture: Picture) -> None:
     picture.add_figure("After", [cast.new_giant("ARMATURE")], _TURN)
 
 
+def auto_rig(cast: Cast, picture: Picture) -> None:
+    picture.add_figure("Before", [giant := cast.new_giant()], _TURN)
+    hybridfm_addon.auto_rig(giant)
+    bpy.ops.hybridfm.test_pose(target=giant.name)
+    frame = bpy.context.scene.frame_current
+    for caption, pose in (("Stride", 21), ("Spread", 61)):
+        bpy.context.scene.frame_set(pose)
+        picture.add_figure(caption, [giant], _TURN)
+    bpy.context.scene.frame_set(frame)
+
+
+def retarget(cast: Cast, picture: Picture) -> None:
+    hybridfm_addon.auto_rig(giant := cast.new_giant(), skeleton="UNREAL")
+    cast.walk()
+    picture.add_figure("Source", [cast.hero], _TURN)
+    picture.add_figure("Before", [giant], _TURN)
+    hybridfm_addon.retarget(cast.hero, giant)
+    picture.add_figure("After", [giant], _TURN)
+
+
 def reweight(cast: Cast, picture: Picture) -> None:
     cast.walk()
     giant = cast.new_giant("ARMATURE")
@@ -148,7 +168,7 @@ def morph(cast: Cast, picture: Picture) -> None:
 
 
 RECIPES: list[Callable[[Cast, Picture], None]] = [
-    *(textures, bake, colors, rig, reweight, region, clothes, refit, expression, retopology, morph)
+    *(textures, bake, colors, auto_rig, retarget, rig, reweight, region, clothes, refit, expression, retopology, morph)
 ]
 
 

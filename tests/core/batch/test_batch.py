@@ -141,6 +141,7 @@ def test_targets_come_from_folders_lists_and_files():
         ('name,path,scale\nHeroine,Zoé.obj,1\nBear,"Ёжик, old.obj",2\n', "utf-8"),
         ("sep=;\nNr;Datei\n1;Zoé.obj\n2;Björn.obj;\n", "cp1252"),
         ("File name\nZoe\u0301.obj\n# Ёжик.obj\nBjörn.obj", "utf-8"),
+        ('path,notes\r\nZoé.obj,"tall\r\nsee Ёжик.obj, ""hands""\r\n"\r\nBjörn.obj,\r\n', "utf-8"),
         ("who\twhere\nZoé\tZoé.obj\nBear\tBjörn.obj", "utf-16"),
     ],
 )
@@ -213,6 +214,16 @@ def test_more_workers_than_windows_can_wait_on(monkeypatch):
         pools, "wait", lambda group, patience: sizes.append(len(group)) or [p for p in group if p == 130]
     )
     assert pools._answered(list(range(140))) == 130 and max(sizes) < 63
+
+
+def test_a_second_batch_does_not_replace_another_targets_map(in_process):
+    Path("others").mkdir()
+    add_target("others/a.obj", 0.2)
+    assert batch() == 0
+    before = Path("out/a.npz").read_bytes()
+    assert batch(targets=("others",)) == 1 and "--force" in report("notes")[0]
+    assert Path("out/a.npz").read_bytes() == before
+    assert batch("--force", targets=("others",)) == 0
 
 
 def test_maps_of_like_named_targets_stay_apart():
