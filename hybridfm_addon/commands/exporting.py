@@ -135,7 +135,7 @@ def _split_tiles(obj: bpy.types.Object) -> None:
         return
     index, starts = (read(mesh.polygons, name, np.int32) for name in ("material_index", "loop_start"))
     for slot, uses in ((slot, uses) for slot, uses in enumerate(tiled) if uses):
-        uv = corner_uvs(mesh, uses[0].uv if uses[0].uv in mesh.uv_layers else render_uv(mesh))
+        uv = corner_uvs(mesh, str(uses[0].uv) if str(uses[0].uv) in mesh.uv_layers else render_uv(mesh))
         middles = np.add.reduceat(uv, starts) / np.diff(starts, append=len(uv))[:, None]
         numbers, material = 1001 + np.floor(middles).astype(int) @ (1, 10), obj.material_slots[slot].material
         tiles, own = [dict(images.read_tiles(use.node.image)) for use in uses], index == slot

@@ -52,7 +52,7 @@ def rest_readings(driver: bpy.types.Driver) -> dict[str, float]:
         bones = [getattr(each.id and each.id.data, "bones", {}).get(each.bone_target) for each in variable.targets]
         if not all(bones):
             continue
-        one, other = (bone.matrix_local for bone in bones)
+        one, other = (bone.matrix_local for bone in bones if bone)
         if variable.type == "ROTATION_DIFF":
             angle = one.to_quaternion().rotation_difference(other.to_quaternion()).angle
             readings[variable.name] = min(angle, math.tau - angle)

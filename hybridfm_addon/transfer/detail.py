@@ -18,6 +18,7 @@ from .unwrap import unwrapped
 _SUBDIVIDING = ("SUBSURF", "MULTIRES", "DISPLACE")
 _SIZE = 2048  # texels, unless the resolution is given
 _REACH = 0.01  # of the target's longest side: how far outside the wrapped mesh the sculpt is sought
+_FARTHER = 4  # times that, on a second try; as a first, it would find one finger from the next
 
 
 def shown_surface(character: Character) -> Mesh | None:
@@ -45,10 +46,16 @@ def bake_detail(pair: Pair, obj: bpy.types.Object) -> None:
         sculpt, low = _at_rest(pair.target, scene), _at_rest(read_character(obj), scene, ("MIRROR",))[0]
         low.data.materials.clear()
         low.data.materials.append(cycles.noded(""))
-        rays = {"cage_extrusion": reach / low.matrix_basis.median_scale, "max_ray_distance": 4 * reach}
-        pixels = {"Normal": cycles.baked(scene, low, "NORMAL", size, sculpt, **rays)}
-        if sum(map(_show_colour, sculpt)):
-            pixels["Base Color"] = cycles.baked(scene, low, "EMIT", size, sculpt, **rays)
+        kinds = {"Normal": "NORMAL"} | ({"Base Color": "EMIT"} if sum(map(_show_colour, sculpt)) else {})
+
+        def seen_from(distance: float) -> dict[str, np.ndarray]:
+            rays = {"cage_extrusion": distance / low.matrix_basis.median_scale, "max_ray_distance": 4 * distance}
+            return {role: cycles.baked(scene, low, kind, size, sculpt, **rays) for role, kind in kinds.items()}
+
+        pixels = seen_from(reach)
+        if (inside := pixels["Normal"][..., 2:3] < 0.5).any():  # the ray began under the sculpt, as in a nose
+            pixels = {role: np.where(inside, far, pixels[role]) for role, far in seen_from(_FARTHER * reach).items()}
+            pixels["Normal"][pixels["Normal"][..., 2] < 0.5] = 0.5, 0.5, 1, 1
     made = {}
     for role, values in pixels.items():
         like = images.blank("Non-Color" if role == "Normal" else "sRGB")

@@ -34,7 +34,7 @@ class Input(NamedTuple):
     """One input of a shader node."""
 
     path: tuple[str, ...]  # the names of the group nodes that lead to it, and its own
-    index: int
+    socket: int  # its number among the node's inputs
     role: str
     kind: str  # "RGBA", "VALUE", or "VECTOR" for a normal
     upstream: frozenset[tuple[str, ...]]  # the paths of the nodes that feed it
@@ -69,7 +69,7 @@ def flattened(
             material, found = slots[slot].copy(), []
             trees, nodes = own_trees(material, each.path, lambda tree: tree.copy())
             if each.kind != "VECTOR":
-                cycles.show(material, trees, nodes[:-1], nodes[-1].inputs[each.index])
+                cycles.show(material, trees, nodes[:-1], nodes[-1].inputs[each.socket])
             for part in (part for part in source.own_parts if (index[part.polygons] == slot).any()):
                 obj = _stand_in(part.object, material, uv[part.corners], index[part.polygons] == slot)
                 scene.collection.objects.link(obj)
@@ -119,7 +119,7 @@ def _shaders(tree: bpy.types.NodeTree, path: tuple[str, ...]) -> Iterator[tuple[
 
 
 def _upstream(socket: bpy.types.NodeSocket, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], bpy.types.Node]]:
-    queue, seen = [socket], set()
+    queue, seen = [socket], set[bpy.types.Node]()
     for current in queue:
         for node in {link.from_node for link in current.links if link.is_valid} - seen:
             seen.add(node)

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import bmesh
 import numpy as np
@@ -28,7 +29,7 @@ def plan_separation(pair: Pair) -> Plan[Write]:
     owner = np.full(len(pair.factor_on("FACE")), -1)
     for number, part in enumerate(pair.target.own_parts):
         owner[part.polygons] = np.where(pair.factor_on("FACE")[part.polygons] > 0, number, -1)
-    skin = {"moved": weights, "deform": deform, "limbs": limbs}
+    skin: dict[str, Any] = {"moved": weights, "deform": deform, "limbs": limbs}
     found = yield from computed("limb_cuts", mapping=pair.mapping, polygons=pair.target.polygons, owner=owner, **skin)
     return partial(_write, found)
 

@@ -144,7 +144,11 @@ class _Side:
         return [{*uses, *inputs} for uses, inputs in zip(self.uses, self.inputs, strict=True)]
 
     def purposes(self) -> list[Purpose]:
-        return list(dict.fromkeys(purpose for each in (*self.uses, *self.inputs) for purpose in each))
+        return list(
+            dict.fromkeys(
+                purpose for uses, inputs in zip(self.uses, self.inputs, strict=True) for purpose in (*uses, *inputs)
+            )
+        )
 
     def sliding_layers(self) -> list[str]:
         """An image that slides is not baked. It keeps its nodes, and the target gets the UV layers that they read."""
@@ -315,5 +319,5 @@ def _copy(
         lay_on(tree, node, layer)
     for purpose, each in inputs.items():
         tree, node = reached(each.path)
-        feed(tree, node.inputs[each.index], baked[purpose], layer)
+        feed(tree, node.inputs[each.socket], baked[purpose], layer)
     return copy

@@ -95,8 +95,10 @@ def _checked(pair: Pair, skin: Skin, new: Rows) -> Plan[Write]:
     """The pose check: what still tears is selected, unless the selection is the user's own choice of vertices."""
     if skin.parents is None or pair.mapping.is_identity():
         return lambda pair: None
-    limbs, tables = (yield from plan_limbs(pair, skin.names)), dict(zip(skin._fields[1:], skin[1:], strict=True))
-    torn, joint, fused = yield from computed("pose_check", mapping=pair.mapping, moved=new, limbs=limbs, **tables)
+    limbs, (_, given, deform, parents) = (yield from plan_limbs(pair, skin.names)), skin
+    torn, joint, fused = yield from computed(
+        "pose_check", mapping=pair.mapping, given=given, moved=new, deform=deform, parents=parents, limbs=limbs
+    )
 
     def report(pair: Pair) -> None:
         if not len(rows := torn[pair.factor[torn] > 0]):

@@ -9,7 +9,7 @@ from PIL import Image
 from tools import ROOT
 
 bpy = pytest.importorskip("bpy")
-FIGURES = (0, 0.2), (0.24, 0.38), (0.42, 0.57), (0.73, 0.85), (0.88, 1)  # shares of the picture's width
+FIGURES = (0, 0.17), (0.21, 0.33), (0.37, 0.5), (0.64, 0.74), (0.77, 0.87)  # shares of the picture's width
 
 
 def test_the_demo_leaves_a_dressed_and_rigged_target_and_a_picture_of_it(tmp_path):
@@ -22,8 +22,9 @@ def test_the_demo_leaves_a_dressed_and_rigged_target_and_a_picture_of_it(tmp_pat
     assert min(source, *results) > 0.01
 
     with bpy.data.libraries.load(str(tmp_path / "demo.blend")) as (_, loaded):
-        loaded.objects = ["Giant", "Waistcoat", "Waistcoat on Giant"]
-    giant, waistcoat, refitted = loaded.objects
+        loaded.objects = ["Giant", "Waistcoat", "Waistcoat on Giant", "Giant rigged"]
+    giant, waistcoat, refitted, rigged = loaded.objects
+    assert "mixamorig:Hips" in rigged.vertex_groups and rigged.parent.animation_data.action.name.startswith("Walk")
     assert "hfm_source_vertex" in giant.data.attributes
     assert set(giant.vertex_groups.keys()) == set(giant.find_armature().data.bones.keys())
     assert np.allclose([sum(entry.weight for entry in vertex.groups) for vertex in giant.data.vertices], 1, atol=1e-4)

@@ -21,6 +21,7 @@ from .rig import add_walk
 _PIXELS = 130  # for a metre
 _TURN = 35  # degrees, by which a stride shows
 _LOW_POLY_FACES = 1000
+_DETAIL = 1024  # texels a side
 _CLEAN_VOXEL = 0.026  # metres: quads that a small picture still shows
 
 
@@ -154,9 +155,11 @@ def retopology(cast: Cast, picture: Picture) -> None:
     clean, giant = mesh_object("Clean", *sculpted(HERO, _CLEAN_VOXEL).surface()), cast.new_giant()
     _wear(clean, giant.data.materials[0])
     (wrapped,) = hybridfm_addon.wrap(clean, giant)
-    picture.add_figure("Source", [_with_edges(clean)])
+    picture.add_figure("Source", [_with_edges(linked("Shown", clean.data.copy()))])
     picture.add_figure("Sculpt", [giant])
     picture.add_figure("After", [_with_edges(wrapped)])
+    textured = cast.new_giant("UV", "MATERIALS")
+    picture.add_figure("Bake Detail", hybridfm_addon.wrap(clean, textured, bake_detail=True, resolution=_DETAIL))
 
 
 def morph(cast: Cast, picture: Picture) -> None:
@@ -180,6 +183,7 @@ def main(folder: Path, draft: bool) -> None:
     _wear(giant, plain_material("Clay", (0.36, 0.35, 0.34)))
     add_walk(hero.parent)
     bpy.context.scene.frame_set(1)
+    hybridfm_addon.register()
     hybridfm_addon.match(hero, giant)
     for recipe in RECIPES:
         hero.parent.data.pose_position, picture = "REST", Picture(_PIXELS)

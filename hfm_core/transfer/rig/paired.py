@@ -198,7 +198,7 @@ class PairedRetargeting:
     def _corrections(self, theirs: np.ndarray) -> np.ndarray:
         """(b, 3, 3) into the source's rest pose, by the rules of `rest_pose.rest_corrections`."""
         skeleton, heads, pairs = self._target.skeleton, self._target.heads, self._pairs
-        found, legs, given = np.tile(np.eye(3), (len(heads), 1, 1)), skeleton.legs(), {}
+        found, legs, given = np.tile(np.eye(3), (len(heads), 1, 1)), skeleton.legs(), dict[int, np.ndarray]()
         for leg in legs:
             if len(legs) > 2 and len(bones := [bone for bone in leg if pairs[bone] >= 0]) > 1:
                 ends = [bones[-1], bones[0]]

@@ -39,7 +39,8 @@ def pose_check(
     torn &= area @ (torn[mesh.faces].sum(axis=1) > 1) > _NOTICED * area.sum()
 
     shares, edges = LimbShares(mesh, weights, limbs), edge_table(mesh.faces)[0]
-    edges = edges[shares.is_fused(*shares.shares.argmax(axis=1)[edges].T, mesh.vertices[edges], _PLAINLY)]
+    one, other = shares.shares.argmax(axis=1)[edges].T
+    edges = edges[shares.is_fused(one, other, mesh.vertices[edges], _PLAINLY)]
     fused = lengths(np.diff(mesh.vertices[edges], axis=1)).sum() > _WORTH_A_CUT * target.size
     torn[edges] |= fused
     worst = np.bincount(found.joint, found.step * found.lever * found.length * torn[found.ends[:, 0]], 1).argmax()

@@ -32,7 +32,11 @@ def load_template(kind: str) -> Template:
 
 def save_template(kind: str, template: Template) -> None:
     (vertices, faces), weights, names, parents, ends = template
-    arrays = {"vertices": vertices.astype(np.float32), "faces": faces.astype(np.uint16), "ends": ends}
+    arrays: dict[str, np.ndarray] = {
+        "vertices": vertices.astype(np.float32),
+        "faces": faces.astype(np.uint16),
+        "ends": ends,
+    }
     arrays["weights"] = np.rint(255 * weights).astype(np.uint8)
     write_arrays(_path(kind), _KIND, _VERSION, arrays, {"names": names, "parents": parents})
 
