@@ -20,10 +20,14 @@ def read_bone_map(path: FilePath) -> dict[str, str]:
     with open_input(path, "bone map") as file:
         try:
             content = json.loads(file.read(_MOST_BYTES))
+        except json.JSONDecodeError as error:
+            raise InputError(
+                f"{path} is not JSON: {error.msg}, in line {error.lineno}. Mend it, or save it again."
+            ) from None
         except (ValueError, RecursionError):
             content = None
     if isinstance(content, dict) and content.get("format") == _FORMAT:
-        if content.get("version") != _VERSION:
+        if str(content.get("version", _VERSION)) != str(_VERSION):
             raise InputError(f"{path} is from a later HybridFM. Update HybridFM to read it.")
         content = content.get("bones")
     if not isinstance(content, dict) or not all(isinstance(name, str | None) for name in content.values()):

@@ -63,7 +63,9 @@ def read_lines(path: FilePath, what: str, code_page: str = "utf-8-sig") -> Itera
     text = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\0"), _INVISIBLE.sub("", text.rstrip("\0")))
     rows = text.split("\n")
     lines = zip(accumulate((1 + row.count("\0") for row in rows), initial=1), rows, strict=False)
-    return (Line(number, line.replace("\0", " ")) for number, line in lines if _CONTENT.search(line))
+    return (
+        Line(number, line.replace("\0", " ")) for number, line in lines if _CONTENT.search(line) and line[:3] != "```"
+    )
 
 
 def read_landmarks(path: FilePath, first: int = 0) -> np.ndarray:

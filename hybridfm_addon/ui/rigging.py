@@ -31,7 +31,10 @@ _SKELETONS = [
     ("RIGIFY", "Rigify", "A generated Rigify rig with controls, for animals too"),
     ("PLAIN", "Plain", "Plain names, which animals always get unless Rigify is chosen"),
 ]
-_KINDS = [("AUTO", "Recognise", "Let the model tell"), *((kind, kind.title(), "") for kind in FAMILIES)]
+_KINDS = [
+    ("AUTO", "Recognise", "Let the model tell"),
+    *((kind, kind.title(), f"Start from the template of a {kind.lower()}") for kind in FAMILIES),
+]
 _OPTIONS = ("separate_limbs", "limit")
 
 

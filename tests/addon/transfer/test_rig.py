@@ -184,7 +184,7 @@ def test_wrap_gives_the_sources_topology_in_the_targets_shape():
     assert world(new) == pytest.approx(flared(local(source)) + target.location, abs=0.01)
     assert Surface(read_character(target).mesh).closest(world(new))[0].max() < 1e-5
     assert (values(new, "UVMap") == values(source, "UVMap")).all()
-    assert np.abs(key_offsets(new, "Smile") - OFFSET).max() < 1e-5
+    assert key_offsets(new, "Smile") == pytest.approx(flared(local(source) + OFFSET) - flared(local(source)), abs=0.02)
     assert wrap(source, target, as_shape_key=True) == [source]
     assert key_offsets(source, "Target") == pytest.approx(flared(local(source)) - local(source), abs=0.01)
 

@@ -4,7 +4,17 @@ import bpy
 import numpy as np
 import pytest
 from addon.builders import armature, link, link_identity, local, shape_key, tube, weights
-from addon.figures import bare_figure, degrees_apart, limb_directions, paint_by_tube, rigged_figure, shown, skin, walk
+from addon.figures import (
+    bare_figure,
+    degrees_apart,
+    limb_directions,
+    paint_by_tube,
+    rigged_figure,
+    shown,
+    skeleton,
+    skin,
+    walk,
+)
 
 from hybridfm_addon import transfer
 
@@ -123,3 +133,21 @@ def test_strips_of_keys_play_or_not_as_the_sources_do(use_nla):
     link(source, target)
     transfer(source, target, "SHAPE_KEYS")
     assert np.ptp(shown(target, 9)[:, 0]) == pytest.approx(1 + use_nla, abs=0.01)
+
+
+@pytest.mark.parametrize("degrees", [15, 40])
+def test_legs_that_rest_bent_point_as_the_sources_do(degrees):
+    source, theirs = rigged_figure()
+    walk(theirs)
+    bones, bend = {name: np.array(bone[:2]) for name, bone in skeleton().items()}, np.radians(degrees)
+    for side in "LR":
+        thigh, shin = bones[f"thigh.{side}"], bones[f"shin.{side}"]
+        ankle, lengths = shin[1], [np.linalg.norm(each[1] - each[0]) for each in (shin, thigh)]
+        knee = ankle + lengths[0] * np.array([0, -np.sin(bend), np.cos(bend)])
+        hip = knee + lengths[1] * np.array([0, np.sin(bend), np.cos(bend)])
+        shift, shin[0], thigh[:] = (hip - thigh[0]) * (0, 1, 1), knee, (hip, knee)
+    moved = [ends + shift * (not name.startswith(("thigh", "shin", "foot"))) for name, ends in bones.items()]
+    link_identity(source, target := skin("Target", moved))
+    transfer(source, target, "ARMATURE")
+    for frame in (1, 3, 5):
+        assert degrees_apart(limb_directions(target.find_armature(), frame), limb_directions(theirs, frame)) < 2

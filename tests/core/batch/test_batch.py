@@ -142,6 +142,7 @@ def test_targets_come_from_folders_lists_and_files():
         ("sep=;\nNr;Datei\n1;Zoé.obj\n2;Björn.obj;\n", "cp1252"),
         ("File name\nZoe\u0301.obj\n# Ёжик.obj\nBjörn.obj", "utf-8"),
         ('path,notes\r\nZoé.obj,"tall\r\nsee Ёжик.obj, ""hands""\r\n"\r\nBjörn.obj,\r\n', "utf-8"),
+        ("```csv\npath\nZoé.obj\nBjörn.obj\n```", "utf-8"),
         ("who\twhere\nZoé\tZoé.obj\nBear\tBjörn.obj", "utf-16"),
     ],
 )
