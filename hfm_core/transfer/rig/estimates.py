@@ -19,6 +19,7 @@ _RING = 0.3  # quantile of the squared distances within which samples pull alike
 _RIDGE = 0.3  # of the samples' variance: holds the affine fit to a similarity across a ring, where it has no data
 _SURE = 0.05  # of confidence. Doubt grows from none at 1, as an imported map has, to whole at this far below
 _OFF_CENTRE = 0.75  # of its offset from the middle of its skin, that a joint keeps; the rest was one rigger's habit
+_HINGED = 0.3  # of the residual around a joint: if each bone's own is less, the two only turn about it
 
 
 class Estimates(NamedTuple):
@@ -48,8 +49,8 @@ def estimate_joints(
     # The geometric mean of the two areas favours neither mesh.
     trust = (confidence + _SURE) * np.sqrt(stretch.clip(1e-6, _MOST_STRETCH)) / np.maximum(stretch / _MOST_STRETCH, 1)
     skin, softening = (blend @ weights).tocsc(), 1e-6 * face_areas(target).sum()
-    found = Estimates(np.empty((count, 3)), np.empty(count), np.empty(count), np.empty(count))
-    for index, (joint, own) in enumerate(zip(joints, bones, strict=True)):
+
+    def estimate(joint: np.ndarray, own: list[int]) -> tuple[np.ndarray, float, float, float]:
         share = np.asarray(skin[:, own].sum(axis=1)).ravel()
         rows = np.flatnonzero(share > _LEAST_SHARE)
         skinned = len(rows) >= _FEWEST
@@ -59,11 +60,19 @@ def estimate_joints(
         squared = dot(near - joint, near - joint)
         pull = trust[rows] * share[rows] / (squared + np.quantile(squared, _RING * skinned) + softening) ** 2
         pull /= pull.sum()
-        linear, found.scale[index] = _affine_fit(near, goals, pull, softening)
-        doubt = found.doubt[index] = np.clip((1 - pull @ confidence[rows]) / _SURE, 0, 1)
+        linear, scale = _affine_fit(near, goals, pull, softening)
+        doubt = np.clip((1 - pull @ confidence[rows]) / _SURE, 0, 1)
         offset = (1 - doubt * skinned * (1 - _OFF_CENTRE)) * (joint - pull @ near)
-        found.points[index] = pull @ goals + linear @ offset
-        found.residual[index] = np.sqrt(pull @ lengths(goals - pull @ goals - (near - pull @ near) @ linear.T) ** 2)
+        residual = np.sqrt(pull @ lengths(goals - pull @ goals - (near - pull @ near) @ linear.T) ** 2)
+        return pull @ goals + linear @ offset, scale, residual, doubt
+
+    found = Estimates(np.empty((count, 3)), np.empty(count), np.empty(count), np.empty(count))
+    for index, (joint, own) in enumerate(zip(joints, bones, strict=True)):
+        found.points[index], found.scale[index], found.residual[index], found.doubt[index] = estimate(joint, own)
+        # One affine map cuts the corner of a knee that rests at another angle; one for each of its bones does not.
+        sides = [estimate(joint, [bone]) for bone in own if len(own) > 1]
+        if sides and max(side[2] for side in sides) < _HINGED * found.residual[index]:
+            found.points[index] = np.mean([side[0] for side in sides], axis=0)
     return found
 
 

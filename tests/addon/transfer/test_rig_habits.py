@@ -16,6 +16,7 @@ from addon.figures import (
     walk,
 )
 
+from hfm_core.geometry.vectors import unit
 from hybridfm_addon import transfer
 
 
@@ -150,4 +151,8 @@ def test_legs_that_rest_bent_point_as_the_sources_do(degrees):
     link_identity(source, target := skin("Target", moved))
     transfer(source, target, "ARMATURE")
     for frame in (1, 3, 5):
-        assert degrees_apart(limb_directions(target.find_armature(), frame), limb_directions(theirs, frame)) < 2
+        spans = [
+            np.diff(shown(obj, frame).reshape(12, 6, 10, 3).mean(axis=2)[:, [0, -1]], axis=1)[:, 0]
+            for obj in (source, target)
+        ]
+        assert degrees_apart(*map(unit, spans)) < 2
