@@ -16,8 +16,8 @@ from .constraints import Constraints
 from .linings import find_linings
 from .loose_parts import part_codes
 
-_LENGTH = 0.025  # over which the stretch is averaged: a few times the ICP's noise, and less than a limb's girth
-_HOLD_LENGTH = 0.035  # detail of the first map that is wider than this stays
+_LENGTH = 0.03  # over which the stretch is averaged: a few times the ICP's noise, and less than a limb's girth
+_HOLD_LENGTH = 0.04  # detail of the first map that is wider than this stays
 _HOLD_EDGES = 3  # the same in vertex spacings, which is the larger on a coarse mesh
 _MOST_DENSITY = 100  # times the mean: vertices are held alike, so the lids and lips that artists make dense stay put
 _ROUNDS, _WORK = (3, 16), 40_000  # their range, and faces times rounds: a coarse mesh needs more, and can afford them

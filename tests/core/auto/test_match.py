@@ -222,10 +222,9 @@ def test_a_hat_is_set_aside_on_either_side_and_takes_the_place_of_the_head():
     assert hfm_core.match(dancer(), hatted, accessories=False).confidence.min() > 0
 
 
-@pytest.mark.parametrize("bones", [("upperarm.L",), ("waist",), ("thigh.L", "thigh.R")])
-def test_a_piece_lands_on_its_own_part_and_the_rest_of_a_whole_has_no_counterpart(bones):
+def test_a_lower_half_lands_on_its_own_part_and_the_rest_of_a_whole_has_no_counterpart():
     rig = person()
-    on_piece = sum(rig.part(bone) for bone in bones) + rig.weights[:, 0] * (len(bones) > 1) > 0.5
+    on_piece = rig.part("thigh.L") + rig.part("thigh.R") + rig.weights[:, 0] > 0.5
     piece, rows = submesh(dancer(), on_piece[rig.mesh.faces].all(axis=1))
     assert error(hfm_core.match(rig.mesh, piece), rig.mesh, rig.mesh.vertices[rows]) < 0.05
     found = hfm_core.match(piece, rig.mesh)

@@ -22,7 +22,7 @@ def script(shared):
         ("faust", 1, {"error": 2.5, "wobble": 8}),
         ("scape", 1, {"error": 2.7, "folded": 0.2}),
         ("smal", 2, {"error": 4.5}),  # both with a hippo, the hardest of its animals
-        ("topkids", 1, {"error": 7.0}),  # a crouch with fused limbs
+        ("topkids", 4, {"error": 5.0}),  # its first pair, a crouch with fused limbs, swings by half with any remeshing
         ("homer", 1, {"error": 1.5, "wobble": 6}),
         ("head", 1, {"error": 1.3, "wobble": 5}),
         ("cat-lion", 1, {"error": 2.8, "wobble": 16}),
