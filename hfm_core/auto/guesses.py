@@ -165,7 +165,8 @@ def _how(guess: Guess, other: Guess) -> str | None:
     """How a guess is wrong if the other is right; None if it has only slid, which lowers the confidence there."""
     if guess.target is not other.target:
         return "mirrored"
-    frame = guess.start.source_frame if guess.target.prediction.is_known else np.eye(3)  # a prop's is only a whim
+    frame = guess.start.source_frame
+    frame = frame if frame[2, 2] > 0.5 else np.eye(3)  # the network may tip a prop over, which the user does not see
     turn = fitted_similarity(guess.mapping.images @ frame.T, other.mapping.images @ frame.T).rotation
     if turn[2, 2] < 0.5:  # the cosine of the angle between the two ups
         return "upside down" if turn[2, 2] < -0.5 else "rolled onto its side or tipped over"

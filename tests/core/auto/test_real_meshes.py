@@ -37,11 +37,19 @@ def test_errors_stay_low(script, suite, pairs, limits):
 
 @pytest.mark.parametrize(
     ("suite", "least"),
-    [("people", 55), ("animals", 57), ("birds", 52), ("mechs", 60), ("fish", 75), ("dinosaurs", 72), ("garments", 90)],
+    [("people", 55), ("animals", 57), ("birds", 52), ("fish", 75), ("dinosaurs", 72), ("garments", 90)],
 )
 def test_skin_weights_carry_over_between_cartoons(script, suite, least):
     figures = script["score"](script["SUITES"][suite](1))
     assert figures["overlap"] > least and figures["crossed"] < 3
+
+
+def test_a_robot_without_a_face_gets_a_warning_and_one_of_its_first_guesses_is_right(script):
+    """Its facings fit equally well, and which comes first changes with any remeshing."""
+    cases = list(script["SUITES"]["mechs"](1))
+    assert script["score"](cases)["silent"] == 0
+    tries = (script["score"](cases, guess=guess) for guess in range(4))
+    assert any(figures["overlap"] > 60 and figures["crossed"] < 3 for figures in tries)
 
 
 def test_six_landmarks_give_the_mirror_map_of_a_scan(script, shared):
