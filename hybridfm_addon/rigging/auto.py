@@ -31,8 +31,6 @@ from ..transfer.weights import write_skin
 from .rigify import generate
 from .template import add_bones, put_templates_away, rigged_template, shown_templates
 
-_KIND = "hfm_kind"  # a custom property of the rig
-
 
 class Rigged(NamedTuple):
     rig: bpy.types.Object
@@ -97,7 +95,6 @@ def _plan_finish(skeleton: str, kind: str, former: list[str], pair: Pair) -> Pla
         _remove_empty_groups(pair.target, former + names, rig)
         if skeleton == "RIGIFY":
             rig = generate(pair, rig, kind)
-        rig[_KIND] = kind
         edits.stamp_rig(rig)
         pair.notes[:] = [
             note.replace("The source", "The template").replace("the source", "the template") for note in pair.notes

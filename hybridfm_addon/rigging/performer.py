@@ -3,14 +3,12 @@
 from typing import Any, NamedTuple
 
 import bpy
-import numpy as np
 
 from hfm_core import InputError
 
 from ..scene.character import Character, Objects, mesh_objects, read_character
-from ..scene.placement import world_matrix
 from ..scene.skin import deform_weights, rigs_of
-from ..transfer.rig.bones import parent_rows, steered_rows
+from ..transfer.rig.bones import rig_arrays
 
 
 class Performer(NamedTuple):
@@ -23,17 +21,12 @@ class Performer(NamedTuple):
 
     def arrays(self, up: str) -> dict[str, Any]:
         """The arguments of `hfm_core.transfer.rig.reading.read_rig`."""
-        bones = self.rig.data.bones
         return {
             "mesh": self.skin and self.skin.mesh,
             "skin": self.skin and deform_weights(self.skin, self.rig),
             "names": self.names,
             "up_axis": up,
-            "matrix": np.array(world_matrix(self.rig), float),
-            "ends": np.array([(bone.head_local, bone.tail_local) for bone in bones], float),
-            "z_axes": np.array([bone.matrix_local.col[2][:3] for bone in bones], float),
-            "parents": parent_rows(self.rig, self.names),
-            "steers": steered_rows(self.rig, self.names),
+            **rig_arrays(self.rig),
         }
 
 

@@ -9,6 +9,7 @@ from hfm_core.transfer.rig.channels import Channels
 
 from ...scene.arrays import read
 from ...scene.editing import edit_mode
+from ...scene.placement import world_matrix
 
 ROTATIONS = ("rotation_quaternion", "rotation_euler", "rotation_axis_angle")
 _NOISE = 1e-4  # in the entries of a bone's matrix: what a driver leaves of no turn at all
@@ -58,6 +59,18 @@ def steered_rows(rig: bpy.types.Object, names: list[str]) -> np.ndarray:
             if name in names and getattr(constraint, f"{role}target") == rig:
                 steers[names.index(name)] = names.index(bone.name)
     return steers
+
+
+def rig_arrays(rig: bpy.types.Object) -> dict[str, Any]:
+    """The arguments of `hfm_core.transfer.rig.fit.place_bones` that describe the bones."""
+    bones = rig.data.bones
+    return {
+        "matrix": np.array(world_matrix(rig), float),
+        "ends": np.array([(bone.head_local, bone.tail_local) for bone in bones], float),
+        "z_axes": np.array([bone.matrix_local.col[2][:3] for bone in bones], float),
+        "parents": parent_rows(rig, bones.keys()),
+        "steers": steered_rows(rig, bones.keys()),
+    }
 
 
 def read_channels(rig: bpy.types.Object, names: list[str], keyed: set[str]) -> Channels:

@@ -16,22 +16,17 @@ from ...scene.build import built_vertices
 from ...scene.placement import world_matrix
 from ...scene.skin import deform_weights, rigs_of
 from ..pair import Pair
-from .bones import parent_rows, rest_matrices, steered_rows
+from .bones import parent_rows, rest_matrices, rig_arrays
 
 
 def plan_fit(pair: Pair, theirs: bpy.types.Object) -> Plan[FittedRig]:
     """With a row for each of `theirs.data.bones`. The weights and the armature of one transfer share one fit."""
     if theirs not in pair.fitted:
-        bones = theirs.data.bones
         found = yield from computed(
             "place_bones",
             mapping=built_mapping(pair),
             skin=deform_weights(pair.source, theirs),
-            matrix=np.array(world_matrix(theirs), float),
-            ends=np.array([(bone.head_local, bone.tail_local) for bone in bones], float),
-            z_axes=np.array([bone.matrix_local.col[2][:3] for bone in bones], float),
-            parents=parent_rows(theirs, bones.keys()),
-            steers=steered_rows(theirs, bones.keys()),
+            **rig_arrays(theirs),
             up_axis=pair.match_options.get("up", "Z"),
         )
         fitted = FittedRig(*found)
