@@ -18,6 +18,7 @@ _RECIPES = {
     "ulrssm": "Hybrid ULRSSM on a folder of meshes, without labels",
     "geomfmaps": "Hybrid GeomFMaps on a folder of meshes with corres/NAME.vts",
     "generated": "the built-in model, on shapes that it generates",
+    "faces": "the face network, on heads that it generates",
 }
 _ANNEAL = 2000  # steps over which the paper brings in the elastic loss
 
@@ -26,7 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     recipes = parser.add_subparsers(title="recipes", dest="recipe", required=True, parser_class=_parser_class(parser))
     for name, summary in _RECIPES.items():
         recipe = recipes.add_parser(name, help=summary, description=f"Train {summary}.")
-        if name != "generated":
+        if name == "faces":
+            _add_face_arguments(recipe)
+        elif name != "generated":
             _add_folder_arguments(recipe, name)
 
 
@@ -47,6 +50,16 @@ def _generated() -> Any:
     from ..training.generated import recipe
 
     return recipe
+
+
+def _add_face_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-o", "--output", type=Path, required=True, metavar="FILE", help="the weight file to write, or to go on from")
+    add("--figures", type=Path, help="folder of artists' two-legged figures with their body parts")
+    add("--image-model", metavar="NAME", help="labels the figures' heads; without it, only their bodies are used")
+    add("--hours", type=float, default=3, help="the run's length in hours of one processor core (default: 3)")
+    add("--helpers", type=count, default=0, metavar="N", help="further processes that make pictures (default: 0)")
+    add("--seed", type=count, default=0)
 
 
 def _add_folder_arguments(parser: argparse.ArgumentParser, name: str) -> None:
@@ -96,6 +109,11 @@ def run(args: argparse.Namespace) -> int | None:
     if args.recipe == "generated":
         return _generated().run(args)
     require_torch("Training")
+    if args.recipe == "faces":
+        from ..training.faces import recipe
+
+        recipe.run(args)
+        return None
     from ..training.folder import Options, train_on_folder, work_folder
     from ..training.loop import Schedule
     from ..training.recipes import Augmentation

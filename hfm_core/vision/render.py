@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry.mesh import Mesh, area_vectors, interpolate
-from ..geometry.scanlines import spans
-from ..geometry.vectors import ranges, unit
+from ..geometry.scanlines import depth_buffer
+from ..geometry.vectors import unit
 
 _MARGIN = 0.04  # of the picture, on each side
-_FRAGMENTS = 1 << 20  # drawn at a time, to bound memory
 _LIGHT = unit(np.array([0.0, -0.5, -1.0]))  # towards the lamp, which is at the eye and above it
 _AMBIENT = 0.3
 
@@ -49,24 +48,7 @@ def render(mesh: Mesh, axes: np.ndarray, width: int, height: int) -> View:
     low, high, size = used.min(axis=0), used.max(axis=0), np.array([width, height])
     scale = (1 - 2 * _MARGIN) / max(((high - low)[:2] / size).max(), np.finfo(np.float32).tiny)
     projected = (seen - (low + high) / 2) * scale + [*(size - 1) / 2, 0]
-    depth, face, weights = (
-        np.full(width * height, np.inf),
-        np.zeros(width * height, np.int64),
-        np.zeros((size.prod(), 3)),
-    )
-    triangles = projected[mesh.faces]
-    load = np.cumsum((np.ptp(triangles[..., :2], axis=1) + 1).prod(axis=1))
-    for rows in np.split(np.arange(len(triangles)), np.flatnonzero(np.diff(load // _FRAGMENTS)) + 1):
-        owner, row, start, stop = spans(triangles[rows, :, :2], width, height)
-        span, place = ranges(stop - start)
-        drawn, x, y = rows[owner[span]], start[span] + place, row[span]
-        across, down = triangles[drawn, :, 0] - x[:, None], triangles[drawn, :, 1] - y[:, None]
-        areas = np.abs(across[:, [1, 2, 0]] * down[:, [2, 0, 1]] - across[:, [2, 0, 1]] * down[:, [1, 2, 0]]) + 1e-30
-        areas /= areas.sum(axis=1, keepdims=True)
-        pixel, distance = y * width + x, (areas * triangles[drawn, :, 2]).sum(axis=1)
-        np.minimum.at(depth, pixel, distance)
-        nearest = distance == depth[pixel]
-        face[pixel[nearest]], weights[pixel[nearest]] = drawn[nearest], areas[nearest]
+    depth, face, weights = depth_buffer(projected[mesh.faces], width, height)
     covered = np.isfinite(depth)
     corners = mesh.faces[face[covered]]
     normals = unit(area_vectors(Mesh(seen, corners)))

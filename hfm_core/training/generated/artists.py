@@ -59,7 +59,7 @@ class Cast(NamedTuple):
     held_out: list[Rig]
 
 
-class _Parts(NamedTuple):
+class Parts(NamedTuple):
     mesh: Mesh  # of unit area
     shares: np.ndarray  # (n, 24)
     joints: dict[str, np.ndarray]  # NaN for a missing finger
@@ -68,16 +68,21 @@ class _Parts(NamedTuple):
 
 def read_cast(folder: Path, template: Rig, family: str) -> Cast:
     """The figures in the folder and under it, labelled by the template of the family "person" or "hand"."""
-    if not (paths := sorted(folder.rglob("*.npz"))):
-        raise InputError(f"{folder} holds no .npz file. See the model card for the files of --figures.")
+    paths = figure_files(folder)
     if family == "person":
         template = posed(template, aiming(template, STRAIGHT)).normalised()
-    rigs = [(_person if family == "person" else _hand)(_read(path), template) for path in paths]
+    rigs = [(_person if family == "person" else _hand)(read_parts(path), template) for path in paths]
     held_out = [number % _HELD_OUT_EVERY == _HELD_OUT_EVERY - 1 for number in range(len(rigs))]
     return Cast(*([rig for rig, held in zip(rigs, held_out, strict=True) if rig and held == want] for want in (0, 1)))
 
 
-def _read(path: Path) -> _Parts:
+def figure_files(folder: Path) -> list[Path]:
+    if not (paths := sorted(folder.rglob("*.npz"))):
+        raise InputError(f"{folder} holds no .npz file. See the model card for the files of --figures.")
+    return paths
+
+
+def read_parts(path: Path) -> Parts:
     try:
         with np.load(path) as file:
             given = Mesh(file["rest"].astype(float), file["faces"].astype(np.int64))
@@ -91,7 +96,7 @@ def _read(path: Path) -> _Parts:
     shares = np.zeros((len(welded.mesh.vertices), len(PARTS)))
     shares[welded.vertex[welded.vertex >= 0]] = weights[welded.vertex >= 0]
     mesh, shares = _subdivided(welded.mesh, shares, _LONGEST_EDGE)
-    return _Parts(mesh, shares, dict(zip(PARTS, (joints - centre) / size, strict=True)), _props(mesh, shares))
+    return Parts(mesh, shares, dict(zip(PARTS, (joints - centre) / size, strict=True)), _props(mesh, shares))
 
 
 def _subdivided(mesh: Mesh, weights: np.ndarray, longest: float) -> tuple[Mesh, np.ndarray]:
@@ -120,7 +125,7 @@ def _body_shares(shares: np.ndarray) -> np.ndarray:
     return body
 
 
-def _person(parts: _Parts, template: Rig) -> Rig:
+def _person(parts: Parts, template: Rig) -> Rig:
     mesh, shares, joints = parts.mesh, _body_shares(parts.shares), parts.joints
     seen = _exposed(mesh)
     skull, radii = _skull(mesh, shares[:, 1] >= shares[:, 1].max() / 2)
@@ -201,7 +206,7 @@ def _off_trunk(mesh: Mesh, share: np.ndarray) -> np.ndarray:
     return smoothstep(np.linalg.norm(offsets / np.maximum(radii, 0.7 * radii[0]), axis=1), *_OFF_TRUNK)
 
 
-def _hand(parts: _Parts, template: Rig) -> Rig | None:
+def _hand(parts: Parts, template: Rig) -> Rig | None:
     """The left hand and forearm, turned as the template is; None if it has too few fingers."""
     shares = parts.shares[:, [PARTS.index(f"{part}.L") for part in ("forearm", "hand", *_DIGITS)]]
     if (shares[:, 2:].max(axis=0) > 0.7).sum() < _LEAST_FINGERS:

@@ -1,0 +1,1 @@
+"""Training the face network on pictures of generated heads."""
