@@ -1,6 +1,6 @@
 """Time transfers with the map stored: beside Blender's Data Transfer, and at ten times the size.
 
-    python benchmarks/transfer.py [--only blender vertices texels groups keys bake]
+    python benchmarks/transfer.py [--only blender vertices texels groups keys cards bake]
 
 Times are processor seconds of Blender and its child together. Memory is the child's peak above its idle size plus the
 peak of Blender's Python allocations, and needs Linux.
@@ -20,9 +20,10 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1]))
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from addon.builders import armature, image, link, local, material, paint, shape_key, tube
+from addon.builders import armature, image, link, local, material, mesh_object, paint, shape_key, tube
+from shapes import hair_cards
 
-from hybridfm_addon import child, transfer
+from hybridfm_addon import child, refit, transfer
 
 Pair = tuple[bpy.types.Object, bpy.types.Object]
 
@@ -111,6 +112,14 @@ def job(pair: Pair, *data: str, **options: int) -> Callable[[], object]:
     return lambda: transfer(*pair, data, **options)
 
 
+def hair_job(count: int) -> Callable[[], object]:
+    bpy.ops.wm.read_homefile(use_empty=True)
+    source, target = tube("Source", 24, 17, radius=0.2), tube("Target", 30, 21, radius=0.3)
+    link(source, target)
+    hair = mesh_object("Hair", *hair_cards(count))
+    return lambda: refit(source, target, hair)
+
+
 def bake_2k() -> None:
     warm_up()
     print(f"A 2048 x 2048 bake: {seconds(job(scene(), 'TEXTURES', resolution=2048)):.1f} s")
@@ -122,6 +131,7 @@ ROWS: dict[str, Callable[[], object]] = {
     "texels": lambda: tenfold("texels", 250_000, lambda count: job(scene(), "TEXTURES", resolution=int(count**0.5))),
     "groups": lambda: tenfold("groups", 20, lambda count: job(scene(groups=count), "WEIGHTS")),
     "keys": lambda: tenfold("shape keys", 20, lambda count: job(scene(keys=count), "SHAPE_KEYS")),
+    "cards": lambda: tenfold("hair cards", 500, hair_job),
     "bake": bake_2k,
 }
 

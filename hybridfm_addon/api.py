@@ -58,7 +58,7 @@ def refit(
 ) -> list[bpy.types.Object]:
     """Copies of the clothes, hair or armour that the source wears, fitted to the target, in the order of `objects`.
 
-    The options are `rigid`, `rigid_group` and `limit`, and those of `match`.
+    The options are `rigid`, `rigid_group`, `limit`, `hide_covered` and `offset`, and those of `match`.
     """
     return carried_out(plan_refit(source, target, objects, options, progress or silent))[0]
 

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from dataclasses import fields
 
 import bpy
 
@@ -18,7 +19,7 @@ from .commands.saving import save_file, tidy_clips
 from .convert import run_and_exit, say
 from .plans import carried_out
 from .scene import files
-from .transfer.refit import plan_refit
+from .transfer.refit import RefitOptions, plan_refit
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -30,7 +31,7 @@ def _run(args: argparse.Namespace) -> None:
         files.check_format(path)
     files.check_output_format(args.output)
     check_output(args.output, [args.source, args.target, *args.clothes, args.map, args.landmarks, args.weights])
-    options = {name: getattr(args, name) for name in ("rigid", "rigid_group", "limit")} | matching_options(args)
+    options = {option.name: getattr(args, option.name) for option in fields(RefitOptions)} | matching_options(args)
     opened = files.open_file(args.target)
     target = files.character(opened, args.target_objects, args.target)
     own_actions = {action.session_uid for action in bpy.data.actions}
@@ -38,6 +39,10 @@ def _run(args: argparse.Namespace) -> None:
     wardrobe = {obj: shown for path in args.clothes for obj, shown in files.add_file(path).items()}
     theirs = brought or {obj: shown for obj, shown in opened.items() if obj not in target}
     source, clothes = _body_and_clothes(args, theirs, wardrobe)
+    if not args.objects:
+        clothes += [
+            obj for obj, shown in theirs.items() if shown and obj.type == "CURVES" and obj.data.surface in source
+        ]
     warnings = api.store_map(source, target, args.map).warnings if args.map else []
     try:
         with progress_bar(args.quiet) as progress:
@@ -49,7 +54,7 @@ def _run(args: argparse.Namespace) -> None:
     for copy, name in zip(copies, names, strict=True):
         copy.name = copy.data.name = name or copy.name
     tidy_clips({action.session_uid for action in bpy.data.actions} - own_actions, False)
-    say(warnings + notes + save_file(args.output, target + copies))
+    say(warnings + notes + save_file(args.output, target + [copy for copy in copies if copy.type == "MESH"]))
 
 
 def _body_and_clothes(

@@ -122,3 +122,15 @@ def folded(found, source, target):
     facing = (area_vectors(Mesh(found.pull(source.vertices), target.faces)) * upward).sum(axis=1)
     areas = face_areas(target) / face_areas(target).sum()
     return areas[facing / vertex_areas(source).sum() <= 1e-3 * areas].sum()
+
+
+def hair_cards(count):
+    """Overlapping strips of four quads, round the top of a column of radius 0.2 and height 2."""
+    turn, top, radius, curl = (
+        np.random.default_rng(0).uniform((0, 1.7, 0.205, -0.08), (6.28, 2, 0.24, 0.08), (count, 4)).T
+    )
+    down, side = np.repeat(np.arange(5), 2)[:, None], np.tile([-0.04, 0.04], 5)[:, None]
+    angle = turn + curl * down + side
+    vertices = np.stack([radius * np.cos(angle), radius * np.sin(angle), top - 0.05 * down], axis=2)
+    strip = (np.array([[0, 2, 3], [0, 3, 1]]) + 2 * np.arange(4)[:, None, None]).reshape(-1, 3)
+    return Mesh(vertices.swapaxes(0, 1).reshape(-1, 3), (strip + 10 * np.arange(count)[:, None, None]).reshape(-1, 3))

@@ -31,5 +31,7 @@ def parse(words: Sequence[str] | None) -> argparse.Namespace:
     )
     group.add_argument("--rigid-group", default="", metavar="NAME", help="a vertex group that marks more rigid parts")
     group.add_argument("--limit", type=count, default=0, metavar="BONES", help="the most bones for a vertex")
+    group.add_argument("--hide-covered", action="store_true", help="leave out the target's skin under the clothes")
+    group.add_argument("--offset", type=float, default=0.0, metavar="LENGTH", help="a further gap over the skin")
     add_matching_arguments(parser)
     return parser.parse_intermixed_args(words)

@@ -13,6 +13,7 @@ from .vectors import leaders
 _TRIES = 5  # faces with the nearest centres that are tried for a point: about those around one vertex
 _TREE_SLACK = 0.2  # share by which those centres may be farther than the nearest, for a faster search
 _MOST_ON_CARD = 100_000  # faces; past this, comparing all with all outgrows a tree on any card
+_RAY_LENGTH = 2.0**30  # libigl's rays miss a face if this times its area is under 1e-6, as a dense sculpt's is
 _CHUNK = 2048  # points whose candidate triangles fit in a processor's cache
 
 
@@ -42,9 +43,16 @@ class Surface:
 
     def first_hits(self, origins: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The (k,) face that each ray meets first, or -1, and how far along its unit direction."""
-        rays = (np.ascontiguousarray(part, float) for part in (origins, directions))
-        face, distance, _ = self._tree.intersect_ray_first(*self.mesh, *rays)
-        return face, np.where(face >= 0, distance, np.inf)
+        return self.hits(origins, directions)[:2]
+
+    def hits(self, origins: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The same, and the (k, 3) barycentric coordinates there."""
+        rays = (np.ascontiguousarray(part, float) for part in (origins, _RAY_LENGTH * directions))
+        face, distance, far = self._tree.intersect_ray_first(*self.mesh, *rays)
+        met = face >= 0
+        far[~met] = 0
+        barycentric = np.c_[1 - far.sum(axis=1), far].clip(0, 1)
+        return face, np.where(met, _RAY_LENGTH * distance, np.inf), barycentric
 
 
 class AugmentedSurface:

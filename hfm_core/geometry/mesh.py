@@ -1,5 +1,6 @@
 """A triangle mesh and its plain measures. NumPy only, so that Blender's own process can import it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -122,3 +123,10 @@ def points_on(mesh: Mesh, face: np.ndarray, barycentric: np.ndarray) -> np.ndarr
 def oriented_points(mesh: Mesh, normal_weight: float) -> np.ndarray:
     """(n, 6) positions and normals, for searches that must stay on one side of a thin part."""
     return np.c_[mesh.vertices, normal_weight * vertex_normals(mesh)]
+
+
+def concatenated(meshes: Sequence[Mesh]) -> Mesh:
+    """One mesh of them all, in their order."""
+    starts = np.cumsum([0] + [len(mesh.vertices) for mesh in meshes])
+    faces = [mesh.faces + start for mesh, start in zip(meshes, starts, strict=False)]
+    return Mesh(np.concatenate([mesh.vertices for mesh in meshes]), np.concatenate(faces))

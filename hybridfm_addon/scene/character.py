@@ -18,6 +18,7 @@ from .editing import object_mode
 from .placement import Reflection, posed_positions, reflections, world_matrix
 
 Objects: TypeAlias = bpy.types.Object | Iterable[bpy.types.Object]
+COVERED = "hfm_covered"  # the vertex group of Hide Covered Skin. That skin still counts, so a stored map stays right
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +87,11 @@ class Character:
 
 
 def mesh_objects(given: Objects, role: str = "object") -> list[bpy.types.Object]:
-    """A checked list, without repeats, from an object or several."""
+    return checked_objects(given, role, ("MESH",))
+
+
+def checked_objects(given: Objects, role: str, types: tuple[str, ...]) -> list[bpy.types.Object]:
+    """A list without repeats, from an object or several."""
     several = isinstance(given, Iterable) and not isinstance(given, str | bpy.types.ID)
     objects = list(given) if several else [given]
     if not objects:
@@ -94,7 +99,7 @@ def mesh_objects(given: Objects, role: str = "object") -> list[bpy.types.Object]
     for obj in objects:
         if not isinstance(obj, bpy.types.Object):
             raise InputError(f"The {role} is {obj!r}, not an object. Give a mesh object or a list of them.")
-        if obj.type != "MESH":
+        if obj.type not in types:
             raise InputError(f'The {role} "{obj.name}" is not a mesh. Choose a mesh, or use Object > Convert > Mesh.')
     return list(dict.fromkeys(objects))
 
@@ -165,7 +170,7 @@ class _Shape:
         shown = np.ones(len(self.rest), bool)
         for each in self.object.modifiers:
             by_group = each.type == "MASK" and each.mode == "VERTEX_GROUP" and each.show_viewport
-            if by_group and each.vertex_group in self.object.vertex_groups:
+            if by_group and each.vertex_group != COVERED and each.vertex_group in self.object.vertex_groups:
                 shown &= (group_weights(self.object, each.vertex_group) > each.threshold) != each.invert_vertex_group
         if shown.all():
             return np.ones(len(self.corners), bool)

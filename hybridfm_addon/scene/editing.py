@@ -9,7 +9,7 @@ from hfm_core import InputError
 
 from .drivers import retarget_drivers
 
-_MADE_HERE = ("objects", "meshes", "armatures", "materials", "images", "node_groups", "actions")
+_MADE_HERE = ("objects", "meshes", "hair_curves", "armatures", "materials", "images", "node_groups", "actions")
 # What an Armature modifier takes from the source's.
 SKINNING = (
     "use_deform_preserve_volume",

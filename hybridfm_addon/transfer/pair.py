@@ -78,7 +78,7 @@ class Pair:
         """A transaction for work that leaves the target alone. A linked one will do; it just cannot keep the map."""
         targets = self.target.objects
         keeps = self.unstored is not None and not any(obj.library or obj.override_library for obj in targets)
-        with transaction(changed + targets * keeps) as copied:
+        with transaction(list(dict.fromkeys(changed + targets * keeps))) as copied:
             self.notes += copied
             if keeps:
                 self.store_map()

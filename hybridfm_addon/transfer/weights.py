@@ -61,6 +61,7 @@ def plan_skin(pair: Pair, chosen: list[str], replace: bool, only: np.ndarray | f
     moves_skin = bool((deform & taken)[given.column].any())
     if replace and moves_skin:
         taken |= deform
+    spared = _own_bones(pair, skin)
     if tuple(names) not in pair.skins:
         new = yield from moved(pair, given, deform, options, parents)
         pair.skins[tuple(names)] = new, (yield from _checked(pair, skin, new))
@@ -73,7 +74,9 @@ def plan_skin(pair: Pair, chosen: list[str], replace: bool, only: np.ndarray | f
             obj, old = part.object, read_weights(part.object)
             _add_groups(obj, chosen, theirs)
             own, factor = renumbered(old, obj.vertex_groups.keys(), names), (pair.factor * only)[part.vertices]
-            final = combined(own, _rows_of(new, part), factor, taken, deform, _locks(obj, names), options.limit)
+            final = combined(
+                own, _rows_of(new, part), factor, taken, deform, _locks(obj, names) | spared, options.limit
+            )
             write_weights(obj, old, final := renumbered(final, names, obj.vertex_groups.keys()))
             if replace and moves_skin and parents is not None:
                 edits.stamp_skin(obj, final, skinning_bones(pair.source), factor == 1)
@@ -113,6 +116,14 @@ def _checked(pair: Pair, skin: Skin, new: Rows) -> Plan[Write]:
         )
 
     return report
+
+
+def _own_bones(pair: Pair, skin: Skin) -> np.ndarray:
+    """(g,) on one rig, the bones that do not move the source: a skirt's own, if it is weighted from its body."""
+    if pair.new_rig or not set(rigs_of(pair.source)) & set(rigs_of(pair.target)):
+        return np.zeros(len(skin.names), bool)
+    used = np.isin(np.arange(len(skin.names)), skin.given.column[skin.given.value > 0])
+    return _marked(skin.names, skinning_bones(pair.source)) & ~used
 
 
 def _locks(obj: bpy.types.Object, names: list[str]) -> np.ndarray:

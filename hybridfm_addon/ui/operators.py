@@ -120,6 +120,7 @@ class UsingMap(_Matching):
     """An operator that matches first where no valid map is stored."""
 
     stage = ""
+    chooses_source = False  # whether the plan may add to the source, and so must do the matching itself
 
     def choices(self, settings: Any) -> dict[str, Any]:
         raise NotImplementedError
@@ -138,7 +139,11 @@ class UsingMap(_Matching):
             _leave_edit_mode()
         elif not self.panel:  # a script's options hold even against a stored map, and nothing needs drawing
             return self.conclude(*carried_out(self.plan(pair, silent, [], **choices, **options)))
-        pair, matches = yield from _match_each(pair, options, again=False)
+        matches: list[Matching] = []
+        if not self.chooses_source:
+            pair, matches = yield from _match_each(pair, options, again=False)
+        elif any(api.stored_map(pair.source, target) is None for target in pair.targets):
+            choices |= options
         watch, objects = Watch(self.stage), pair.source + pair.receivers + self.others(choices)
         self.conclude(*(yield from watch.over(self.plan(pair, watch.report, matches, **choices), objects)))
         put_in_panel(bpy.context, pair)

@@ -4,7 +4,7 @@ from dataclasses import fields
 from typing import Any
 
 import bpy
-from bpy.props import EnumProperty, IntProperty, StringProperty
+from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
 
 from hfm_core import InputError
 from hfm_core.progress import Progress
@@ -22,6 +22,7 @@ _RIGID = (
     ("ALL", "All", "Every loose part keeps its shape, as for a helmet or a suit of armour"),
     ("NONE", "None", "Everything bends like cloth"),
 )
+_HIDE = "Hide Covered Skin", "Mask the target's skin under the clothes, with a modifier that can be removed"
 _NO_BODIES = "Choose the source and the target at the top of the HybridFM tab."
 _NO_CLOTHES = "Select the clothes, hair or armour that the source wears."
 
@@ -30,10 +31,12 @@ class RefitProperties:
     rigid: plain(EnumProperty, "Rigid Parts", "Which loose parts keep their shape", items=_RIGID)
     rigid_group: plain(StringProperty, "Rigid Group", "A vertex group of the clothes that marks more rigid parts")
     limit: plain(IntProperty, "Bone Limit", "The most bones that move one vertex. 0 is no limit", min=0, soft_max=8)
+    hide_covered: plain(BoolProperty, *_HIDE)
+    offset: plain(FloatProperty, "Offset", "A further gap over the skin", min=0, soft_max=0.05, step=0.1, unit="LENGTH")
 
 
 class HybridFMRefitSettings(RefitProperties, bpy.types.PropertyGroup):
-    pass
+    hide_covered: plain(BoolProperty, *_HIDE, default=True)
 
 
 def _bodies(context: bpy.types.Context) -> Pair:
@@ -45,6 +48,7 @@ def _bodies(context: bpy.types.Context) -> Pair:
 
 def _clothes(context: bpy.types.Context, pair: Pair) -> Meshes:
     clothes = [obj for obj in selected_meshes(context) if obj not in pair.source + pair.receivers]
+    clothes += [obj for obj in context.view_layer.objects.selected if obj and obj.type == "CURVES"]
     if not clothes:
         raise InputError(_NO_CLOTHES)
     return checked_clothes(clothes, pair.receivers)
@@ -57,6 +61,7 @@ class HYBRIDFM_OT_refit(RefitProperties, UsingMap):
     bl_label = "Refit"
     bl_options = {"UNDO"}
     stage = "Refitting"
+    chooses_source = True
 
     def pair(self, context: bpy.types.Context) -> Pair:
         if self.panel or not (self.source or self.target):
@@ -71,12 +76,12 @@ class HYBRIDFM_OT_refit(RefitProperties, UsingMap):
         return options | {"clothes": Pair(_clothes(bpy.context, self.pair(bpy.context)), []).marks()}
 
     def others(self, choices: dict[str, Any]) -> Meshes:
-        return found_again(choices["clothes"]).source
+        return [obj for obj in found_again(choices["clothes"]).source if obj.type == "MESH"]
 
     def plan(self, pair: Pair, progress: Progress, finished: list[Matching], **options: Any) -> Plan[Writing]:
         clothes = found_again(options.pop("clothes")).source
         write_all = yield from self.plan_each(
-            pair, lambda target, part: plan_refit(pair.source, target, clothes, options, part, finished), progress, []
+            pair, lambda target, part: plan_refit(pair.source, target, clothes, options, part), progress, []
         )
 
         def write() -> tuple[str, list[str]]:

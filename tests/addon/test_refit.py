@@ -20,15 +20,20 @@ from addon.builders import (
     world,
 )
 from panel_scenes import select
-from shapes import box
+from scipy.spatial.distance import pdist
+from shapes import box, together
 
 import hybridfm_addon as hybridfm
 from hfm_core import InputError
 from hfm_core.cli import main as hfm
+from hfm_core.progress import silent
 from hybridfm_addon.commands.saving import save_file
 from hybridfm_addon.dress import main
+from hybridfm_addon.plans import carried_out
 from hybridfm_addon.scene import files
 from hybridfm_addon.scene.arrays import write
+from hybridfm_addon.transfer.outfit.garments import object_input
+from hybridfm_addon.transfer.refit import plan_refit
 
 AWAY = np.array([4.0, 0, 0])
 
@@ -162,6 +167,9 @@ def test_bad_input_and_an_interruption_change_nothing():
         ([shirt], {"rigid": "SOME"}, "AUTO, ALL, NONE"),
         ([shirt], {"rigid_group": "Steel"}, 'vertex group "Steel"'),
         ([shirt], {"limit": -1}, "whole number"),
+        ([shirt], {"offset": float("nan")}, "Give a length"),
+        ([shirt], {"offset": 10}, "too large"),
+        ([shirt], {"hide_covered": "no"}, "True or False"),
         ([shirt], {"mix": 0.5}, 'no option "mix"'),
     ]:
         with pytest.raises(InputError, match=words):
@@ -207,3 +215,143 @@ def test_the_command_dresses_the_target_from_one_file_or_two(tmp_path, capfd):
         assert sorted(meshes) == ["Giant", "Shirt"]
         assert radii(meshes["Shirt"]) == pytest.approx(0.83, abs=0.01)
         assert meshes["Shirt"].find_armature() == meshes["Giant"].find_armature() is not None
+
+
+def dense_bodies():
+    source, target = rigged_tube("Body", segments=32)[0], tube("Giant", segments=40, rings=41, radius=0.8)
+    target.location = AWAY
+    link(source, target, lambda points: (points - AWAY) / [1.6, 1.6, 1])
+    return source, target
+
+
+def shows(target, low, high):
+    return bool(((world(target)[:, 2] > low) & (world(target)[:, 2] < high)).any())
+
+
+def test_covered_skin_is_masked_for_all_that_is_worn_and_the_map_stays_valid(tmp_path):
+    source, target = dense_bodies()
+    shirt, scarf = sleeve(), sleeve("Scarf", 0.55)
+    reshape(scarf, local(scarf) * [1, 1, 0.5] + [0, 0, 1.15])
+    (first,) = hybridfm.refit(source, target, [shirt], hide_covered=True)
+    assert not shows(target, 0.7, 1.3) and shows(target, 0.5, 0.7) and shows(target, 1.3, 1.5)
+    assert hybridfm.stored_map(source, target) is not None
+    hybridfm.refit(source, target, [scarf], hide_covered=True)
+    assert not shows(target, 0.7, 1.7)
+    bpy.data.objects.remove(first)
+    hybridfm.refit(source, target, [scarf], hide_covered=True)
+    assert shows(target, 0.9, 1.1) and not shows(target, 1.6, 1.7)
+    shape_key(target, "Breathe", [0, 0.1, 0])
+    (mask,) = target.modifiers
+    mask.show_viewport = False
+    assert len(world(target)) == len(local(target))
+    mask.show_viewport = True
+    save_file(tmp_path / "all.blend")
+    for name in ("out.glb", "out.fbx", "out.obj", "out.usdc"):
+        files.open_file(tmp_path / "all.blend")
+        save_file(tmp_path / name, [bpy.data.objects["Giant"]])
+        (read,) = (obj for obj in files.open_file(tmp_path / name) if obj.type == "MESH" and obj.name == "Giant")
+        assert shows(read, 0.9, 1.1) and not shows(read, 1.6, 1.7), name
+
+
+def test_offset_loosens_the_fit():
+    assert radii(hybridfm.refit(*bodies(), [sleeve()], offset=0.04)[0]) == pytest.approx(0.87, abs=0.01)
+
+
+def test_clothes_stand_in_for_skin_that_was_deleted_under_them():
+    shirt, top, bottom = sleeve(radius=0.5), tube("Neck", segments=24), tube("Legs", segments=24)
+    reshape(top, local(top) * [1, 1, 0.24] + [0, 0, 1.52])
+    reshape(bottom, local(bottom) * [1, 1, 0.24])
+    target = tube("Giant", segments=40, rings=11, radius=0.8)
+    target.location = AWAY
+    link([top, bottom, shirt], target, lambda points: (points - AWAY) / [1.6, 1.6, 1])
+    (copy,) = hybridfm.refit([top, bottom], target, [shirt])
+    assert radii(copy) == pytest.approx(0.82, abs=0.018)
+    assert world(copy)[:, 2] == pytest.approx(local(shirt)[:, 2], abs=0.02)
+
+
+def skirted():
+    """A body, and a skirt of which one side hangs from a chain of its own."""
+    source, target = bodies()
+    paint(source, "body", 1)
+    chain = {"hem": ((0.53, 0, 1.4), (0.53, 0, 1), "body"), "hem tip": ((0.53, 0, 1), (0.53, 0, 0.5), "hem")}
+    rig, skirt = armature(source, {"body": ((0, 0, 0), (0, 0, 2), None)} | chain), sleeve("Skirt")
+    own, low = local(skirt)[:, 0] > 0.4, local(skirt)[:, 2] < 1
+    for name, rows in {"body": ~own, "hem": own & ~low, "hem tip": own & low}.items():
+        paint(skirt, name, rows * 1.0)
+    skirt.modifiers.new("Armature", "ARMATURE").object = rig
+    rig.pose.bones["hem"]["stiffness"] = 0.5
+    return source, target, skirt
+
+
+def test_a_skirts_own_bones_come_along_and_are_fitted():
+    source, target, skirt = skirted()
+    rig = rig_target(target)
+    (copy,) = hybridfm.refit(source, target, [skirt])
+    hem, tip = rig.data.bones["hem"], rig.data.bones["hem tip"]
+    assert (hem.parent.name, tip.parent, rig.pose.bones["hem"]["stiffness"]) == ("top", hem, 0.5)
+    assert [*hem.head_local, *tip.tail_local] == pytest.approx([4.83, 0, 1.4, 4.83, 0, 0.5], abs=0.02)
+    assert weights(copy, "hem tip") == pytest.approx(weights(skirt, "hem tip"))
+    hybridfm.refit(source, target, [skirt])
+    assert len(rig.data.bones) == 4
+
+
+def test_a_skirt_that_is_weighted_from_its_body_keeps_its_own_bones():
+    source, _, skirt = skirted()
+    before = weights(skirt, "hem")
+    link(source, skirt, lambda points: points)
+    hybridfm.transfer(source, skirt, {"WEIGHTS"})
+    assert weights(skirt, "hem") == pytest.approx(before)
+
+
+def test_what_ties_one_garment_to_another_points_at_the_copies():
+    source, target = bodies()
+    shirt, belt = sleeve(), sleeve("Belt", 0.55)
+    cling = belt.modifiers.new("Cling", "SHRINKWRAP")
+    cling.target = shirt
+    tree = bpy.data.node_groups.new("Tree", "GeometryNodeTree")
+    socket = tree.interface.new_socket("Under", socket_type="NodeSocketObject")
+    belt.modifiers.new("Nodes", "NODES").node_group = tree
+    setattr(*object_input(belt.modifiers["Nodes"], socket.identifier), shirt)
+    for obj in (shirt, belt):
+        shape_key(obj, "Open", [0, 0.1, 0])
+    for curve in (belt.data.shape_keys.key_blocks["Open"].driver_add("value"), cling.driver_add("offset")):
+        read = curve.driver.variables.new().targets[0]
+        read.id_type, read.id, read.data_path = "KEY", shirt.data.shape_keys, 'key_blocks["Open"].value'
+    new_belt, new_shirt = hybridfm.refit(source, target, [belt, shirt])
+    assert new_belt.modifiers["Cling"].target == new_shirt
+    assert getattr(*object_input(new_belt.modifiers["Nodes"], socket.identifier)) == new_shirt
+    for owner in (new_belt, new_belt.data.shape_keys):
+        assert owner.animation_data.drivers[0].driver.variables[0].targets[0].id == new_shirt.data.shape_keys
+
+
+def test_hair_curves_grow_from_the_targets_skin_and_are_attached_to_its_uvs():
+    source, target = bodies()
+    roots = local(source)[np.abs(local(source)[:, 2] - 1.5) < 0.01][1:20]
+    hair = bpy.data.objects.new("Hair", bpy.data.hair_curves.new("Hair"))
+    bpy.context.scene.collection.objects.link(hair)
+    hair.data.add_curves([4] * len(roots))
+    write(hair.data.attributes["position"].data, "vector", roots[:, None] * (1 + np.outer([0, 1, 2, 3], [0.1, 0.1, 0])))
+    hair.parent = hair.data.surface = source
+    (copy,) = hybridfm.refit(source, target, hair)
+    points = values(copy, "position").reshape(-1, 4, 3)
+    assert points[:, 0] == pytest.approx(roots * [1.6, 1.6, 1], abs=0.02)
+    assert np.linalg.norm(points[:, 3, :2], axis=1) == pytest.approx(0.95, abs=0.02)
+    assert (copy.parent, copy.data.surface, copy.data.surface_uv_map) == (target, target, "UVMap")
+    nearest = np.linalg.norm(local(target)[[each.vertex_index for each in target.data.loops]] - points[:, :1], axis=2)
+    assert values(copy, "surface_uv_coordinate") == pytest.approx(values(target, "UVMap")[nearest.argmin(1)], abs=0.06)
+
+
+def test_a_garment_that_is_badly_stretched_is_selected_and_reported():
+    source, target = tube("Body", segments=32), tube("Giant", segments=40, radius=3)
+    link(source, target, lambda points: points / [6, 6, 1])
+    (copy,), notes = carried_out(plan_refit(source, target, [sleeve()], {}, silent))
+    assert any('"Shirt on Giant" is badly stretched' in note for note in notes)
+    assert all(vertex.select for vertex in copy.data.vertices)
+
+
+def test_all_rigid_keeps_touching_panels_together():
+    source, target = bodies()
+    panels = together(*(box((0.55, y, 1), (0.01, 0.049, 0.05)) for y in (-0.05, 0.05)))
+    (copy,) = hybridfm.refit(source, target, [mesh_object("Buckle", *panels)], rigid="ALL")
+    ratios = pdist(world(copy)) / pdist(panels.vertices)
+    assert ratios == pytest.approx(ratios[0], rel=1e-3)

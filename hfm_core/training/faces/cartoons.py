@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...face import points as at
-from ...geometry.mesh import Mesh
+from ...geometry.mesh import Mesh, concatenated
 from ...geometry.vectors import smoothstep
 from ..generated.rig import Y, Z, factor
-from ..generated.sculpt import concatenated, waves
+from ..generated.sculpt import waves
 from .head import Head, cord, ellipsoid, grid_faces, with_mirror_image
 
 _ROUND = np.pi - 2 * np.pi * np.arange(at.OUTLINE) / at.OUTLINE  # the angles of an outline's points

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...face import points as at
-from ...geometry.mesh import Mesh
+from ...geometry.mesh import Mesh, concatenated
 from ...geometry.vectors import unit
 from ..generated.rig import Y, Z, factor
-from ..generated.sculpt import concatenated, waves
+from ..generated.sculpt import waves
 from .head import Head, cord, ellipsoid, with_mirror_image
 
 

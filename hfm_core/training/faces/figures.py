@@ -21,6 +21,7 @@ _PATCHES = 24  # along a side of the image model's picture
 _REFERENCES = 24  # generated heads, each of which votes on a figure's points
 _SHARPNESS = 30  # of a vote's soft choice among the patches, for each unit of cosine
 _AGREEING, _QUORUM = 0.2, 0.6  # votes within this many spans of their median agree, and this share must
+_LIKE_AN_EYE = 0.35  # a cosine. The votes agree on a blank ball too, which gets about 0.15
 _LEAST_SPAN = 0.14  # of the picture: eyes that are nearer together are within three patches
 _SPAN = 1.5  # the usual distance between the eyes' outer corners, in distances between their middles
 _MARKED = at.LEFT_EYE, at.LIPS, slice(at.NOSE_TIP, at.NOSE_TIP + 1)
@@ -56,6 +57,8 @@ def _labelled(mesh: Mesh, head: np.ndarray, references: np.ndarray, model: Image
     patches = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
     cosines = references @ _looks(mesh, window, model).T
     cosines[:, 0, patches[:, 0] < 0] = cosines[:, 1:, np.abs(patches[:, 0]) > 1 / _PATCHES] = -1
+    if np.median(cosines[:, 0].max(axis=1)) < _LIKE_AN_EYE:
+        return None
     odds = np.exp(_SHARPNESS * cosines)
     votes = odds @ patches / odds.sum(axis=2, keepdims=True)
     eye, mouth, nose = places = np.nanmedian(votes, axis=0)

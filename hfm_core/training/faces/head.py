@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...face.points import EYES, span_of
-from ...geometry.mesh import Mesh
-from ..generated.sculpt import concatenated
+from ...geometry.mesh import Mesh, concatenated
 
 Warp = Callable[[np.ndarray], np.ndarray]  # from (n, 3) points to their steps
 

@@ -8,14 +8,14 @@ from ...face import points as at
 from ...face.openings import Opening, OpeningFinder
 from ...face.patches import patches_of
 from ...geometry.compiled import igl
-from ...geometry.mesh import Mesh, submesh
+from ...geometry.mesh import Mesh, concatenated, submesh
 from ...geometry.operators import blurred, neighbour_mean
 from ...geometry.remesh import manifold
 from ...geometry.vectors import lengths, smoothstep, unit
 from ...geometry.weld import weld
 from ..generated.bodies import anny_bodies
 from ..generated.rig import factor
-from ..generated.sculpt import concatenated, waves
+from ..generated.sculpt import waves
 from .head import Head, Warp, bump, symmetric, with_mirror_image
 
 _BUILDS = 450, 800  # with expressions, and without: most characters are modelled calm

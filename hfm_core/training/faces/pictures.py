@@ -8,12 +8,12 @@ from scipy import ndimage
 
 from ...face import points as at
 from ...face.relief import FAR, PIXELS, Window, drawn
-from ...geometry.mesh import Mesh, submesh
+from ...geometry.mesh import Mesh, concatenated, submesh
 from ...vision.render import camera
-from ..generated.rig import Y, factor, jitter, turn
+from ..generated.rig import Y, Z, factor, jitter, turn
 from .cartoons import cartoon
 from .dressing import dressed
-from .head import Head
+from .head import Head, ellipsoid
 from .humans import Humans, human
 
 MARGIN = 8  # pixels on each side, within which a picture is shifted whenever it is shown
@@ -62,15 +62,22 @@ def view_of(
 
 
 def _faceless(head: Head, cast: Cast, rng: np.random.Generator) -> Picture:
-    """The back of the head, the head upside down, or a body without it."""
+    """The back of the head, the head upside down, a blank one whose face would be painted, or a body without it."""
     draw, mesh, width = rng.random(), head.mesh, factor(rng, _CLOSE[0], _WIDE[1])
     axes, centre = (
-        camera(rng.uniform(110, 250) if draw < 0.25 else rng.normal(180, 8), rng.normal(0, 12)),
+        camera(rng.uniform(110, 250) if draw < 0.2 else rng.normal(180, 8), rng.normal(0, 12)),
         head.skull[0],
     )
     if draw > 0.85:
         axes = camera(0, 0) @ turn(Y, rng.uniform(80, 280))
-    elif draw > 0.55 and cast.bodies:
+    elif draw > 0.7:
+        ball = ellipsoid(*head.skull, int(factor(rng, 6, 50)), rng.choice([2, factor(rng, 2, 10)]))
+        body = cast.bodies[rng.integers(len(cast.bodies))] if cast.bodies else ball
+        mesh, axes = (
+            concatenated([ball, Mesh(2 * body.vertices + centre - head.skull[1] * Z, body.faces)]),
+            camera(0, 0),
+        )
+    elif draw > 0.45 and cast.bodies:
         mesh, width = cast.bodies[rng.integers(len(cast.bodies))], factor(rng, 1, 7)
         axes, centre = camera(rng.choice([0, 0, 180, 90]), 0), mesh.vertices[rng.integers(len(mesh.vertices))]
     window = Window(axes, centre + 0.15 * width * rng.uniform(-1, 1, 3), width)

@@ -5,11 +5,11 @@ The rig is at rest and has about unit area.
 
 import numpy as np
 
-from ...geometry.mesh import Mesh
+from ...geometry.mesh import Mesh, concatenated
 from ...geometry.vectors import unit
 from .lofts import Part, heading, tubes, walk
 from .rig import SIDES, Rig, X, Y, Z, factor, jitter, swing
-from .sculpt import concatenated, extent, pebble, waves, wearing
+from .sculpt import extent, pebble, waves, wearing
 
 _OFF_SKULL = 0.15, 0.5  # radii of the skull: hair and hats are outliers from this far off the skin
 _OFF_BACK = 0.012, 0.04  # lengths: the same for what hangs on the trunk

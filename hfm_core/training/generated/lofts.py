@@ -9,11 +9,11 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from ...geometry.mesh import Mesh
+from ...geometry.mesh import Mesh, concatenated
 from ...geometry.proxy import hull_proxy
 from ...geometry.vectors import smoothstep, unit
 from .rig import LABEL_COLUMNS, SIDES, Rig, X, factor, jitter, mirrored, posed, upright, world_turns
-from .sculpt import Figure, concatenated, joined, melted, smoothed, warped
+from .sculpt import Figure, joined, melted, smoothed, warped
 
 _AROUND, _RINGS = 18, 5  # vertices around a part, and rings to a segment: about a proxy's spacing
 _CAP = np.radians([30, 60, 89.5])  # the latitudes of the rings that close an end

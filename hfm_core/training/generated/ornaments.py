@@ -5,11 +5,11 @@ Each is labelled with the closest skin, and as an outlier where it stands well o
 
 import numpy as np
 
-from ...geometry.mesh import Mesh, vertex_areas, vertex_normals
+from ...geometry.mesh import Mesh, concatenated, vertex_areas, vertex_normals
 from ...geometry.vectors import unit
 from .lofts import Part, heading, tubes, walk
 from .rig import SIDES, Rig, X, Y, Z, factor, swing
-from .sculpt import concatenated, extent, pebble, wearing
+from .sculpt import extent, pebble, wearing
 
 
 def with_beast_ornaments(rig: Rig, rng: np.random.Generator, chance: float = 1.0) -> Rig:

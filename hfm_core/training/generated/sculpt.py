@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull
 
 from ...geometry.closest import Surface
-from ...geometry.mesh import Mesh, submesh, vertex_areas, vertex_normals
+from ...geometry.mesh import Mesh, concatenated, submesh, vertex_areas, vertex_normals
 from ...geometry.operators import blurred, neighbour_mean
 from ...geometry.proxy import main_piece
 from ...geometry.vectors import smoothstep, unit
@@ -123,12 +123,6 @@ def joined(rigs: list[Rig]) -> Rig:
     """One rig of them all, with the first one's joints."""
     weights, labels = np.concatenate([rig.weights for rig in rigs]), np.concatenate([rig.labels for rig in rigs])
     return replace(rigs[0], mesh=concatenated([rig.mesh for rig in rigs]), weights=weights, labels=labels)
-
-
-def concatenated(meshes: list[Mesh]) -> Mesh:
-    starts = np.cumsum([0] + [len(mesh.vertices) for mesh in meshes])
-    faces = [mesh.faces + start for mesh, start in zip(meshes, starts, strict=False)]
-    return Mesh(np.concatenate([mesh.vertices for mesh in meshes]), np.concatenate(faces))
 
 
 def pebble(centre: np.ndarray, radii: np.ndarray, power: float = 2, taper: float = 0) -> Mesh:

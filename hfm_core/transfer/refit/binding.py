@@ -7,9 +7,9 @@ from scipy.spatial import cKDTree
 
 from ...geometry.mesh import Mesh, area_vectors, face_areas, interpolate, surface_samples, vertex_normals
 from ...geometry.operators import interpolation_matrix
-from ...geometry.solid import Solid
 from ...geometry.solver import Membrane
 from ...geometry.vectors import dot, lengths, sum_rows, unit
+from .bodies import Bodies
 
 _FRAME_LENGTH = 0.03  # over which the wrap's Jacobian is smoothed: above the map's wobble, below a limb's length
 _MOST_STRETCH = 4.0  # of a face; one that is stretched more is taken for a fault of the map
@@ -31,15 +31,17 @@ class Binding(NamedTuple):
     jacobian: np.ndarray  # (n, 3, 3) from the source's space to the target's
     anchor: np.ndarray  # (n, 3) the target's skin under it
     outward: np.ndarray  # (n, 3) the unit normal of the source's skin under it
+    upward: np.ndarray  # (n, 3) and that of the target's
     hold: np.ndarray  # (n,) 0 to 1: 1 for tight cloth, near 0 for a skirt between the legs
 
 
-def skin_jacobians(body: Mesh, wrapped: np.ndarray, target_normals: np.ndarray) -> np.ndarray:
-    """(n, 3, 3) smooth linear maps of the space around a body whose vertices go to `wrapped`.
+def skin_jacobians(bodies: Bodies) -> np.ndarray:
+    """(n, 3, 3) smooth linear maps of the space around the source.
 
     Along the normal they scale as the skin does where it stretches least. So a larger head gets longer hair, while a
     fatter arm does not get a looser sleeve.
     """
+    body, wrapped, target_normals = bodies.source, bodies.wrapped, bodies.normals
     normals, area = unit(area_vectors(body)), face_areas(body)
     corners, images = body.vertices[body.faces], wrapped[body.faces]
     gradients = np.cross(normals[:, None], corners[:, [2, 0, 1]] - corners[:, [1, 2, 0]])
@@ -61,15 +63,16 @@ def skin_jacobians(body: Mesh, wrapped: np.ndarray, target_normals: np.ndarray) 
     return tangential + (thickness[:, None] * unit(lifted))[:, :, None] * normals[:, None]
 
 
-def bind(garment: Mesh, body: Solid, wrapped: np.ndarray, jacobians: np.ndarray, confidence: np.ndarray) -> Binding:
-    """Shepard's interpolation of the skin's affine maps. The last three arguments are per vertex of the body."""
+def bind(garment: Mesh, bodies: Bodies) -> Binding:
+    """Shepard's interpolation of the skin's affine maps. The garment need have no faces."""
+    body, wrapped, confidence, jacobians = bodies.own, bodies.wrapped, bodies.confidence, skin_jacobians(bodies)
     skin = body.surface.mesh
     face, barycentric = (
         np.concatenate(each) for each in zip(*(surface_samples(skin, n) for n, _ in _SAMPLES), strict=True)
     )
-    points, normals, images, maps, sure = (
+    points, normals, images, maps, sure, upward = (
         interpolate(values.reshape(len(wrapped), -1), skin.faces[face], barycentric)
-        for values in (skin.vertices, body.normals, wrapped, jacobians, confidence)
+        for values in (skin.vertices, body.normals, wrapped, jacobians, confidence, bodies.normals)
     )
     (fine, near_count), (coarse, far_count) = _SAMPLES
     trees = cKDTree(points[:fine]), cKDTree(points[fine:])
@@ -86,6 +89,8 @@ def bind(garment: Mesh, body: Solid, wrapped: np.ndarray, jacobians: np.ndarray,
         variance = dot(weights, np.square(guesses - goal[:, None]).sum(axis=2))
         mean = interpolation_matrix(rows, weights, len(points))
         hold = (_DOUBTFUL + (1 - _DOUBTFUL) * mean @ sure[:, 0]) / (1 + (close[:, 0] ** 2 + variance) / _TIGHT**2)
-        pieces.append((goal, (mean @ maps).reshape(-1, 3, 3), images[near[:, 0]], unit(mean @ normals), hold))
+        pieces.append(
+            (goal, (mean @ maps).reshape(-1, 3, 3), images[near[:, 0]], unit(mean @ normals), unit(mean @ upward), hold)
+        )
     found = Binding(*(np.concatenate(column) for column in zip(*pieces, strict=True)))
-    return found._replace(hold=found.hold * np.where(dot(vertex_normals(garment), found.outward) > 0, 1, _FACING_AWAY))
+    return found._replace(hold=found.hold * np.where(dot(vertex_normals(garment), found.outward) >= 0, 1, _FACING_AWAY))

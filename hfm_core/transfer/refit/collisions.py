@@ -1,6 +1,7 @@
 """Pushing garments out of the skin, and outer layers out of inner ones."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,68 +12,101 @@ from ...geometry.operators import interpolation_matrix
 from ...geometry.solid import Solid
 from ...geometry.solver import Membrane
 from ...geometry.vectors import dot, lengths, unit
+from .bodies import Bodies
 from .layers import Layers
+from .mending import Strain
 
 _KEPT_GAP = 0.5  # share of its gap on the source that cloth keeps at least
 _WIDEST_GAP = 0.004  # no wider gap is insisted on: about 5 mm, enough for a pose not to close it
 _TOLERANCE = 2e-4  # a violation that is left alone
 _OVERSHOOT = 1.1  # of each push, so that the rounds end
-_SPREADS = 0.03, 0.015, 0.007, 0.0, 0.0  # how far a push spreads, round by round
-_REPEATS = 3  # pushes in each round
-_CONTACT_WEIGHT = 30.0  # of a pushed vertex, against 1 for a vertex that would rather stay
+_SPREADS = 0.05, 0.025, 0.012, 0.006, 0.002  # how far a push spreads, round by round
+_REPEATS = 4  # pushes in each round
+_OWN_SIDE = 0.0  # the least cosine between the way out and the normal of the skin that the cloth belongs over
+_DEEPEST = 0.05  # more than a round's spread: skin that stands out farther, as a tail does, passes through
+_CONTACT_WEIGHT = 20.0  # of a pushed vertex, against 1 for a vertex that would rather stay
+_LAYER_SPREAD = 0.012  # the most for a push between layers, which would else swell the whole outer one
+_MOST_LIFT = 0.012  # of a layer in all: two that have slid apart would chase each other for ever
 _NEAR = 0.02  # skin within this of the cloth is tested for showing between the cloth's vertices
 _SWELLING_COST = 0.05  # a rigid part would rather move than grow, unless it is pushed from all sides
+
+
+class Keeping(NamedTuple):
+    """What no push may bend."""
+
+    plates: list[np.ndarray]  # the vertices of each rigid part
+    soles: list[tuple[np.ndarray, np.ndarray]]  # those of each flat sole, and the way up from it
+    finest: np.ndarray  # (n,) the least spread of a push that a vertex gives way to
 
 
 def separated(
     garments: Mesh,
     positions: np.ndarray,
-    bodies: tuple[Solid, Solid],
+    upward: np.ndarray,
+    bodies: Bodies,
+    offset: float,
     membrane: Membrane,
     layers: Layers,
-    plates: list[np.ndarray],
+    keeping: Keeping,
     report: Callable[[float], None],
 ) -> np.ndarray:
-    """The garments' (n, 3) `positions` on the second body, made as clear of it as they are of the first.
+    """The garments' (n, 3) `positions` on the target, made as clear of it as they are of the source, and `offset` more.
 
-    The first pushes spread widely, so that cloth drapes over a bulge and keeps its folds. The last are local.
+    The first pushes spread widely, so that cloth drapes over a bulge and keeps its folds. The last are local. After
+    each round, what strained the cloth is taken back, and the skin is left to pass through there.
     """
-    positions, ordered, loose = positions.copy(), layers.ordered(plates), Membrane.of(garments)
+    positions, ordered, loose = positions.copy(), layers.ordered(keeping.plates), Membrane.of(garments)
+    strain, yielding, lifted = Strain(garments), np.ones(len(positions), bool), np.zeros(len(layers.gap))
+    upward = upward * (keeping.finest == 0)[:, None]  # hair that is inside an ear must not climb to its tip
+    excused = strain.strained(positions)
 
     def push(points: sparse.csr_matrix, depth: np.ndarray, away: np.ndarray, over: Membrane, spread: float) -> bool:
-        active = depth > _TOLERANCE
+        active = (depth > _TOLERANCE) & (depth < _DEEPEST + spread)
         if not active.any():
             return False
         pushes = _deepest(points[active], _OVERSHOOT * depth[active, None] * away[active])
+        pushes *= (yielding & (keeping.finest <= spread))[:, None]
         pushed = pushes.any(axis=1)
-        step = (
-            over.solver(spread, over.mass * np.where(pushed, _CONTACT_WEIGHT, 1))(pushes) if spread else pushes.copy()
-        )
-        for rows in plates:  # a plate rides on the cloth around it until it is pushed itself
+        step = over.solver(spread, over.mass * np.where(pushed, _CONTACT_WEIGHT, 1))(pushes)
+        for rows in keeping.plates:  # a plate rides on the cloth around it until it is pushed itself
             step[rows] = _rigid_step(positions[rows], pushes[rows]) if pushed[rows].any() else step[rows].mean(axis=0)
+        for rows, up in keeping.soles:
+            step[rows] += np.outer((step[rows] @ up).min(initial=0) - step[rows] @ up, up)
         positions[:] += step
-        return True
+        return bool(pushed.any())
 
     for number, spread in enumerate(_SPREADS):
         report(number / len(_SPREADS))
-        probes = _probes(Mesh(positions, garments.faces), bodies[1])
-        clearance = _least_gap(bodies[0].signed_distance(probes @ garments.vertices)[0])
+        start, probes = positions.copy(), _probes(Mesh(positions, garments.faces), bodies.other)
+        clearance = least_gap(bodies.height(probes @ garments.vertices)) + offset
         slack, checked = np.zeros(len(clearance)), probes @ positions
-        for repeat in range(_REPEATS):
+        for _ in range(_REPEATS):
             points = probes @ positions
             near = np.flatnonzero(slack <= lengths(points - checked))  # the others cannot have reached the skin yet
-            height, away = bodies[1].signed_distance(points[near])
+            height, away = _ways_out(bodies.other, points[near], unit(probes[near] @ upward) * (number == 0))
             slack[near], checked[near] = height - clearance[near], points[near]
             off_skin = push(probes[near], -slack[near], away, membrane, spread)  # all the layers together
-            overlap = _least_gap(layers.gap) - dot(layers.outer @ positions - layers.inner @ positions, layers.upward)
-            if not push(layers.outer, overlap * ordered, layers.upward, loose, spread) and not off_skin:
-                if not repeat:
-                    return positions
+            overlap = least_gap(layers.gap) - dot(layers.outer @ positions - layers.inner @ positions, layers.upward)
+            overlap = np.minimum(overlap * ordered, _MOST_LIFT - lifted).clip(0)
+            lifted += overlap
+            if not push(layers.outer, overlap, layers.upward, loose, min(spread, _LAYER_SPREAD)) and not off_skin:
                 break
+        positions[:], strained = strain.mended(start, positions, loose, excused)
+        yielding &= ~strained | (spread > _SPREADS[-3])
     return positions
 
 
-def _least_gap(gap: np.ndarray) -> np.ndarray:
+def _ways_out(body: Solid, points: np.ndarray, upward: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `Solid.signed_distance`. But cloth that is nearer to the far side of its limb leaves by its own, `upward`."""
+    height, away = body.signed_distance(points)
+    if len(rows := np.flatnonzero((height < 0) & (dot(away, upward) < _OWN_SIDE * lengths(upward)))):
+        reach = body.surface.first_hits(points[rows], upward[rows])[1]
+        rows, reach = rows[reach < _DEEPEST], reach[reach < _DEEPEST]
+        height[rows], away[rows] = -reach, upward[rows]
+    return height, away
+
+
+def least_gap(gap: np.ndarray) -> np.ndarray:
     """What is sunk on the source, such as the roots of hair, may stay as deep."""
     return np.where(gap > 0, np.minimum(_KEPT_GAP * gap, _WIDEST_GAP), gap)
 

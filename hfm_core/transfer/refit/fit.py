@@ -6,28 +6,29 @@ import numpy as np
 from scipy import sparse
 
 from ...errors import InputError
-from ...geometry.mesh import Mesh, area_vectors, centre_and_size, interpolate
+from ...geometry.mesh import Mesh, area_vectors
 from ...geometry.operators import interpolation_matrix
-from ...geometry.rigid import MIRROR, fitted_similarity
-from ...geometry.solid import Solid
+from ...geometry.rigid import fitted_similarity
 from ...geometry.solver import Membrane
 from ...geometry.surface_map import SurfaceMap
-from ...geometry.vectors import dot, lengths
+from ...geometry.vectors import lengths
 from ...progress import Progress, silent
 from ...shape.shape import Shape, shape_of
 from ..frames import exact_affine
 from ..records import Rows
 from ..weights.tables import as_matrix
-from ..wrap.fit import wrap
-from .binding import Binding, bind, skin_jacobians
-from .collisions import separated
+from .binding import Binding, bind
+from .bodies import bodies_of
+from .collisions import Keeping, least_gap, separated
+from .cover import opaque
 from .layers import find_layers
+from .mending import Strain
 from .plates import rigid_parts
+from .wholes import HEADGEAR_SPREAD, fit_wholes, wholes_of
 
 _STIFFNESS_LENGTH = 0.015  # tight cloth does not follow details of the skin, or wobbles of the map, smaller than this
 _OUTLIER = 0.02  # a goal that the cloth around it misses by this much counts a quarter: it is another limb's
 _REWEIGHTINGS = 3
-_LAYER_LENGTH = 0.005  # layers are tied together as firmly as two points of one cloth that are this far apart
 _WEIGHT_LENGTH = 0.005  # over which tight cloth blends the skin's weights; loose cloth blends them much farther
 _LEAST_WEIGHT = 0.01  # of a bone; smoothing leaves a trace of every bone everywhere
 _SIMILAR = 1.0001  # condition number of a map that only turns and scales, under which the clothes do just that
@@ -42,76 +43,78 @@ class Fit(NamedTuple):
     height: np.ndarray  # (n,) over the source's skin, as a share of the root of its area
     confidence: np.ndarray  # (n,) of the match under it
     rotation: np.ndarray  # (3, 3) of the body as a whole
+    warped: np.ndarray  # (n,) whether it is on a face that has lost its shape
+    hides: np.ndarray  # (n,) whether it is on something that no skin shows through, unlike hair
 
 
-def refit(mapping: SurfaceMap, garments: Mesh, rigid: np.ndarray, skin: Rows, progress: Progress = silent) -> Fit:
+def refit(
+    mapping: SurfaceMap, garments: Mesh, rigid: np.ndarray, skin: Rows, progress: Progress = silent, offset: float = 0.0
+) -> Fit:
     """Garments that the source wears, on the target, whose bones' weights are `skin`.
 
     `rigid` is (n,): 1 where a vertex belongs to a rigid part, -1 where it is cloth, and 0 to judge by the shape.
+    `offset` is a further gap over the target's skin, in its own units.
     """
     if not np.isfinite(garments.vertices).all() or not lengths(area_vectors(garments)).any():
         raise InputError("The clothes have no area, or a vertex that is not a number. Check their scale and vertices.")
     progress(0.0, "Wrapping the body")
-    shapes = shape_of(mapping.source), shape_of(mapping.target), Shape(garments)
-    (source, target, worn), (source_rows, target_rows, worn_rows) = zip(
-        *((each.welded, each.originals) for each in shapes), strict=True
-    )
-    (origin, size), (target_origin, target_size) = centre_and_size(source.mesh), centre_and_size(target.mesh)
-    wrapped, confidence, rotation, _ = wrap(mapping, mapping.confidence)
-    wrapped, confidence = (wrapped[source_rows] - target_origin) / target_size, confidence[source_rows]
-    other = Solid(Mesh((target.mesh.vertices - target_origin) / target_size, target.mesh.faces))
-    face, barycentric = other.surface.locate(wrapped)
-    normals = interpolate(other.normals, other.surface.mesh.faces[face], barycentric)
-    # From a left hand to a right one, the source and its glove are mirrored first.
-    mirrored = dot(area_vectors(Mesh(wrapped, source.mesh.faces)), normals[source.mesh.faces[:, 0]]).sum() < 0
-    scaling = (MIRROR if mirrored else np.eye(3)) / size
-    body, cloth = (
-        Mesh((mesh.vertices - origin) @ scaling, mesh.faces[:, ::-1].copy() if mirrored else mesh.faces)
-        for mesh in (source.mesh, worn.mesh)
-    )
+    bodies, worn = bodies_of(mapping, garments.vertices), Shape(garments)
+    cloth, choice, slack = bodies.worn(worn.welded.mesh), rigid[worn.originals], offset / bodies.target_size
 
     progress(0.3, "Draping the clothes")
-    own = Solid(body)
-    binding = bind(cloth, own, wrapped, skin_jacobians(body, wrapped, normals), confidence)
-    layers, membrane = find_layers(cloth, binding), Membrane.of(cloth)
-    membrane = membrane.with_springs(layers.outer - layers.inner, membrane.mass[layers.vertex] / _LAYER_LENGTH**2)
+    binding, height = (
+        bind(cloth, bodies._replace(wrapped=bodies.wrapped + slack * bodies.normals)),
+        bodies.height(cloth.vertices),
+    )
+    layers, loose = find_layers(cloth, binding), Membrane.of(cloth)
+    membrane = layers.tied(loose)
     positions, jacobians, hold = _draped(cloth, membrane, binding)
-    height = own.signed_distance(cloth.vertices)[0]
-    plates = rigid_parts(cloth, membrane.mass, binding.outward, height, positions, rigid[worn_rows])
-    if (affine := exact_affine(mapping)) is not None and np.linalg.cond(affine[:3, :3]) < _SIMILAR:
-        linear = affine[:3, :3] @ np.linalg.inv(scaling) / target_size
+    wholes, on_head = wholes_of(mapping.source, bodies, cloth, membrane, choice == 0)
+    for whole in wholes:  # a buckle or a lens goes with its shoe or its frame
+        choice[whole.rows] = -1
+    plates = rigid_parts(cloth, membrane.mass, binding.outward, height, positions, choice)
+    affine = exact_affine(mapping)
+    if affine is not None and np.linalg.cond(affine[:3, :3]) < _SIMILAR and not offset:
+        linear = affine[:3, :3] @ np.linalg.inv(bodies.scaling) / bodies.target_size
         positions, jacobians = cloth.vertices @ linear.T, np.tile(linear, (len(positions), 1, 1))
     else:
-        positions = _with_plates(cloth, membrane, hold, positions, plates)
+        soles = fit_wholes(wholes, cloth, positions, jacobians, binding, least_gap(height) + slack, bodies)
+        positions = _with_plates(cloth, loose, hold, positions, plates)
+        keeping, clearing = Keeping(plates, soles, HEADGEAR_SPREAD * (on_head > 0.5)), "Clearing the skin"
         positions = separated(
             cloth,
             positions,
-            (own, other),
+            binding.upward,
+            bodies,
+            slack,
             membrane,
             layers,
-            plates,
-            lambda done: progress(0.5 + 0.4 * done, "Clearing the skin"),
+            keeping,
+            lambda done: progress(0.5 + 0.4 * done, clearing),
         )
         for rows in plates:
             placed = fitted_similarity(cloth.vertices[rows], positions[rows])
             jacobians[rows] = placed.scale * placed.rotation
 
     progress(0.9, "Weighting the clothes")
-    face, barycentric = other.surface.locate(binding.anchor + positions - binding.goal)
-    under = interpolation_matrix(target_rows[other.surface.mesh.faces[face]], barycentric, len(mapping.face))
+    surface, target_rows = bodies.other.surface, shape_of(mapping.target).originals
+    face, barycentric = surface.locate(binding.anchor + positions - binding.goal)
+    under = interpolation_matrix(target_rows[surface.mesh.faces[face]], barycentric, len(mapping.face))
     weights = _skin_weights(under, skin, membrane, hold, plates)
 
-    vertex = shapes[2].to_welded
-    jacobians, weights = target_size * jacobians[vertex] @ scaling, weights[vertex].tocoo()
-    positions = target_origin + target_size * positions[vertex]
-    positions += np.einsum("nij,nj->ni", jacobians, garments.vertices - worn.mesh.vertices[vertex])
+    vertex, warped = worn.to_welded, Strain(cloth).warped(positions)
+    jacobians, weights = bodies.target_size * jacobians[vertex] @ bodies.scaling, weights[vertex].tocoo()
+    positions = bodies.origins[1] + bodies.target_size * positions[vertex]
+    positions += np.einsum("nij,nj->ni", jacobians, garments.vertices - worn.welded.mesh.vertices[vertex])
     return Fit(
         positions,
         jacobians,
         Rows(weights.row, weights.col, weights.data),
         height[vertex],
         (under @ mapping.confidence)[vertex],
-        rotation,
+        bodies.rotation,
+        warped[vertex],
+        opaque(cloth, on_head)[vertex],
     )
 
 

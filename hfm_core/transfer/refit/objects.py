@@ -4,9 +4,12 @@ import numpy as np
 
 from ...geometry.planes import Plane, bisector
 from ...geometry.rigid import fitted_similarity
-from ...geometry.vectors import unit
+from ...geometry.vectors import lengths, unit
 from ..records import Rows
 from ..weights.combine import stacked, totals, where
+
+_ROUND, _CENTRED = 0.3, 0.6  # of the directions from a limb's bone to its skin: their least aspect, and longest mean
+_SOFTENING = 0.25  # of a bone's length, added to distances from its ends, so that no single vertex places one
 
 
 def object_frame(matrix: np.ndarray, rotation: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
@@ -37,3 +40,22 @@ def with_own_bones(skin: Rows, own: Rows, deform: np.ndarray, kept: np.ndarray, 
     total = np.maximum(totals(own, deform, count), 1e-12)
     own = where(own._replace(value=own.value / total[own.row]), kept[own.column])
     return stacked([skin._replace(value=skin.value * (1 - totals(own, kept, count)).clip(0)[skin.row]), own])
+
+
+def is_limb(ends: np.ndarray, points: np.ndarray, weights: np.ndarray) -> bool:
+    """Whether the (k, 3) points that a bone moves go round it, as a sleeve does. A skirt's bone lies in its cloth."""
+    along, offsets = unit(ends[1] - ends[0]), points - ends.mean(axis=0)
+    spokes = unit(offsets - np.outer(offsets @ along, along))
+    _, narrow, wide = np.linalg.eigvalsh((spokes.T * weights) @ spokes)
+    return bool(narrow > _ROUND * wide and lengths(weights @ spokes) < _CENTRED * weights.sum())
+
+
+def carried_bone(
+    ends: np.ndarray, z_axis: np.ndarray, before: np.ndarray, after: np.ndarray, jacobians: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A bone's (2, 3) head and tail and its Z axis, once the (k, 3) points of cloth around it have moved."""
+    offsets = ends[:, None] - before
+    weights = np.hypot(lengths(offsets), _SOFTENING * lengths(ends[1] - ends[0])) ** -4
+    weights /= weights.sum(axis=1, keepdims=True)
+    moved = np.einsum("ek,eki->ei", weights, after + np.einsum("kij,ekj->eki", jacobians, offsets))
+    return moved, unit(np.einsum("k,kij,j->i", weights.mean(axis=0), jacobians, z_axis))

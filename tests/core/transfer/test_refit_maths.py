@@ -3,16 +3,24 @@
 import igl
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
-from shapes import box, dancer, grid, person, together
+from shapes import box, dancer, grid, hair_cards, person, together
 
+from hfm_core.geometry import factor
 from hfm_core.geometry.closest import Surface
 from hfm_core.geometry.mesh import Mesh, edge_table, submesh, vertex_normals
+from hfm_core.geometry.solid import Solid
+from hfm_core.geometry.solver import Membrane
 from hfm_core.geometry.surface_map import SurfaceMap
 from hfm_core.transfer.records import Rows
+from hfm_core.transfer.refit.binding import Binding
+from hfm_core.transfer.refit.bodies import Bodies, lacking_skin
+from hfm_core.transfer.refit.cover import covered_skin
 from hfm_core.transfer.refit.fit import refit
+from hfm_core.transfer.refit.mending import Strain
+from hfm_core.transfer.refit.wholes import find_wholes, fit_wholes
 
 NO_RIG = Rows(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
 
@@ -117,3 +125,81 @@ def test_a_mirror_image_gets_a_mirrored_garment():
     fit, (points,) = fitted(body, body.vertices * [-1, 1, 1.05], cuff, faces=body.faces[:, ::-1].copy())
     assert points == pytest.approx(cuff.vertices * [-1, 1, 1.05], abs=0.01)
     assert (np.linalg.det(fit.jacobians) < 0).all()
+
+
+def test_a_toe_makes_the_whole_shoe_longer_and_its_sole_stays_flat():
+    foot, panels = box((0, 0, 0.024), (0.02, 0.075, 0.018)), box((0, 0, 0.024), (0.025, 0.07, 0.024))
+    foot, shoe = (Mesh(*igl.upsample(*each, 3)) for each in (foot, panels))
+    loose = Mesh(shoe.vertices[shoe.faces].reshape(-1, 3), np.arange(shoe.faces.size).reshape(-1, 3))
+    count = len(loose.vertices)
+    (whole,) = find_wholes(loose, np.zeros(count), np.array([0.0, 0, 1]), 0.0, np.ones(count, bool))
+    tilted = Rotation.from_rotvec([0.1, 0, 0]).apply(loose.vertices) + np.random.default_rng(0).normal(
+        0, 1e-3, (count, 3)
+    )
+    binding = Binding(tilted, *[None] * 4, np.ones(count))
+    bodies = Bodies(None, None, Solid(foot), *[None] * 8)
+    points = tilted.copy()
+    ((sole, _),) = fit_wholes([whole], loose, points, np.zeros((count, 3, 3)), binding, np.full(count, 0.002), bodies)
+    assert np.ptp(points[sole, 2]) < 1e-9
+    assert np.ptp(points[:, 1]) > 0.15 and np.ptp(points[:, 0]) < 0.056
+    assert np.linalg.lstsq(np.c_[loose.vertices, np.ones(count)], points, rcond=None)[1] == pytest.approx(0, abs=1e-12)
+
+
+def test_a_horn_passes_through_cloth_and_pulls_out_no_spike():
+    body, shirt = column(0.3, rows=120, columns=120), column(0.31, 0.5, 1.5, 60, 30)
+    horned = column(
+        lambda a, z: 0.3 + 0.4 * np.exp(-((a - 3) ** 2) / 0.004 - (z - 1) ** 2 / 0.0005), rows=120, columns=120
+    )
+    fit, (points,) = fitted(body, horned.vertices, shirt)
+    assert radii(points).max() < 0.42
+    assert edge_ratios(shirt, points).max() < 3
+    assert fit.warped.mean() < 0.01
+
+
+@settings(max_examples=20)
+@given(st.floats(1, 8), st.floats(0, 3))
+def test_cloth_is_warped_once_it_is_stretched_fourfold_in_any_direction(stretch, angle):
+    sheet, turn = grid(lambda u, v: (u, v, 0 * u), 4, 4), Rotation.from_rotvec([0, 0, angle])
+    assume(abs(stretch - 4) > 0.01)
+    assert (Strain(sheet).warped(7 * turn.apply(sheet.vertices) * [stretch, 1, 1]) == (stretch > 4)).all()
+
+
+def test_a_spike_is_taken_back_and_a_swell_is_kept():
+    sheet = grid(lambda u, v: (0.2 * u, 0.2 * v, 0 * u), 21, 21)
+    swell = sheet.vertices + np.outer(np.sin(15 * sheet.vertices[:, 0]), [0, 0, 0.01])
+    spiked = swell + np.outer(np.arange(len(swell)) == 220, [0, 0, 0.05])
+    points, where = Strain(sheet).mended(sheet.vertices, spiked, Membrane.of(sheet), np.zeros(len(swell), bool))
+    assert points == pytest.approx(swell, abs=0.008)
+    assert where[220] and (points[~where] == spiked[~where]).all() and where.mean() < 0.1
+
+
+def test_clothes_that_are_the_sources_only_skin_keep_clear_of_the_target():
+    shirt = column(0.3, 0.5, 1.5)
+    source = together(column(0.29, 0, 0.49, columns=8), shirt, column(0.29, 1.51, 2, columns=8))
+    _, (points,) = fitted(source, source.vertices * [1.5, 1.5, 1], shirt)
+    assert (radii(points) - 0.45).min() > 0.008
+    ends, cuff = together(column(0.29, 0, 0.49), column(0.29, 1.51, 2)), column(0.3, 0.1, 0.3)
+    owner = np.repeat([0, 1], len(shirt.vertices))
+    assert lacking_skin(ends, together(shirt, cuff), owner).tolist() == [True, False]
+
+
+def test_covered_skin_ends_short_of_each_cuff_and_includes_what_pokes_through():
+    def bumpy(angle, z):
+        return 0.3 + 0.03 * np.exp(-((angle - 3) ** 2) / 0.03 - (z - 1) ** 2 / 0.003)
+
+    body = column(bumpy, rows=60, columns=101)
+    covered, height = covered_skin(body, column(0.31, 0.5, 1.5)), np.abs(body.vertices[:, 2] - 1)
+    assert covered[height < 0.4].all() and not covered[height > 0.48].any()
+    assert not covered_skin(body, column(0.8, 0.9, 1.1)).any()
+
+
+def test_ten_times_the_hair_cards_make_factors_about_ten_times_as_large(monkeypatch):
+    body, splu, sizes = column(0.2), factor.splu, []
+    monkeypatch.setattr(factor, "splu", lambda *given, **options: sizes.append(made := splu(*given, **options)) or made)
+
+    def entries(count):
+        sizes.clear()
+        fitted(body, body.vertices * [1.5, 1.5, 1.3], hair_cards(count))
+        return max(each.nnz for each in sizes if each.shape[0] == 10 * count)
+
+    assert entries(1500) / entries(150) < 30
