@@ -10,6 +10,7 @@ from shapes import box, grid, together
 
 from hfm_core.geometry.closest import Surface
 from hfm_core.geometry.mesh import Mesh
+from hfm_core.shape.analysis import analysis_of
 
 RADII = np.array([0.08, 0.095, 0.115])  # of the skull, in metres
 HINGE = np.array([0, 0.02, -0.02])
@@ -156,3 +157,7 @@ def _parts(openings):
             parts[f"teeth {name} {number}"] = box(centre, (0.003, 0.002, 0.0035))
     parts["tongue"] = _ellipsoid(mouth + np.array([0, 0.035, -0.005]), (0.01, 0.016, 0.004))
     return parts
+
+
+def sightings(*heads):
+    return tuple(analysis_of(each.mesh).sighting for each in heads)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
+from ..face.search import FRONT
 from ..geometry.mesh import edge_table, vertex_areas
 from ..geometry.operators import components, edge_graph
 from ..geometry.surface_map import SurfaceMap
@@ -28,6 +29,8 @@ _BACKED, _BACKED_SHARE = (
 )  # a length to those, as from a hat to the scalp; and the share that must be within it
 _SAME_PLACE = 0.08  # a length on the template: outliers this near to each other there may be counterparts
 _SHARED = 0.35  # of an accessory's area: the other shape has its like if it has this much at the same place
+_FACE = 0.9  # spans of the eyes: the radius of a face
+_SKULL = 0.6, 0.35, 1.8  # spans: how far behind and below a face the middle of its head and neck is, and their radius
 _SUSPECT = 0.25  # the chance of being an outlier from which a large patch is blamed for a doubtful match
 _WHERE = {"head": "on its head, such as hair or a hat", "hand.L": "in its left hand", "hand.R": "in its right hand"}
 _ATTACHED = 0.035, 0.1  # lengths on the template: the range of the radius of the skin that an accessory rides on
@@ -36,9 +39,13 @@ _ATTACHED = 0.035, 0.1  # lengths on the template: the range of the radius of th
 def without_accessories(shape: ShapeAnalysis, other: ShapeAnalysis, held: np.ndarray) -> ShapeAnalysis:
     """The shape without those that the other lacks. One that has a `held` vertex of the caller's on it stays."""
     if not are_kin(shape, other):
-        return shape
+        return _bare_head(shape, held) if other.prediction.family == "head" else shape
     hierarchy, mass = shape.hierarchy, vertex_areas(shape.hierarchy.fine)
-    patch = _patches(hierarchy, shape.prediction.outlier_probability)
+    outlying = shape.prediction.outlier_probability
+    if (face := shape.sighting) and face.is_plain:  # however strange, a face is no accessory
+        places = hierarchy.proxy.vertices * hierarchy.size + hierarchy.centre
+        outlying = outlying * (lengths(places - face.window.centre) > _FACE * face.span)
+    patch = _patches(hierarchy, outlying)
     aside = np.isin(
         patch, [number for number in np.unique(patch[patch >= 0]) if not _is_shared(shape, other, patch == number)]
     )
@@ -49,6 +56,21 @@ def without_accessories(shape: ShapeAnalysis, other: ShapeAnalysis, held: np.nda
     keep |= np.isin(shape.shape.welded.mesh.faces, shape.shape.to_welded[held]).any(axis=1)
     body = shape.for_shape(shape.shape.cropped(keep), family=shape.prediction.family)
     return body if body.prediction.family == shape.prediction.family else shape
+
+
+def _bare_head(shape: ShapeAnalysis, held: np.ndarray) -> ShapeAnalysis:
+    """What is around the face of a shape that the network cannot name, such as a bust with a tall crown."""
+    if shape.prediction.family == "person" or not (face := shape.sighting) or not face.is_plain:
+        return shape
+    mesh, (_, down, away) = shape.shape.welded.mesh, face.window.axes
+    inside = (
+        lengths(mesh.vertices - face.window.centre - face.span * (_SKULL[0] * away + _SKULL[1] * down))
+        < _SKULL[2] * face.span
+    )
+    if not inside[shape.shape.to_welded[held]].all() or not (keep := inside[mesh.faces].all(axis=1)).any():
+        return shape
+    head = shape.for_shape(shape.shape.cropped(keep), FRONT.T @ face.window.axes, "head")
+    return head if head.prediction.family == "head" else shape
 
 
 def set_aside(whole: ShapeAnalysis, body: ShapeAnalysis) -> np.ndarray:
@@ -68,7 +90,7 @@ def with_culprit(source: ShapeAnalysis, target: ShapeAnalysis, mapping: SurfaceM
     where = _WHERE.get(next(on, ""), "on its body, such as a cape, wings or a tail")
     rows = np.flatnonzero(patch[shape.shape.to_decimated[shape.shape.to_welded]] & (shape.shape.welded.vertex >= 0))
     mapping = mapping.noted(f"The likely cause is what the {side} has {where}. Leave that out, and match again.")
-    return mapping._replace(marked={**mapping.marked, f"{side} suspect": rows})
+    return mapping.marking({f"{side} suspect": rows})
 
 
 def _suspect(shape: ShapeAnalysis) -> tuple[float, np.ndarray]:
@@ -102,7 +124,7 @@ def with_accessories_attached(whole: ShapeAnalysis, body: ShapeAnalysis, mapping
         apart = lengths(on_body - middle)
         near = skin[apart <= apart.min() + np.clip(np.median(lengths(own - middle)), *_ATTACHED)]
         rows[vertices] = near[cKDTree(shape.mesh.vertices[near]).query(shape.mesh.vertices[vertices])[1]]
-    return mapping.for_rows(mapping.target, rows)._replace(confidence=mapping.confidence)
+    return mapping.for_rows(mapping.target, rows)._replace(confidence=mapping.confidence, marked=mapping.marked)
 
 
 def _patches(hierarchy: MeshHierarchy, outlier_probability: np.ndarray) -> np.ndarray:

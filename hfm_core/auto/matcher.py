@@ -18,6 +18,7 @@ from ..refine.congruence import congruent_map
 from ..refine.constraints import DECISIVE_LANDMARKS, Constraints, OnProxies
 from ..refine.face import with_face_fitted
 from ..refine.lift import lifted
+from ..refine.outside import on_outside
 from ..refine.register import registered
 from ..refine.smooth import smoothed
 from ..refine.stages import UNPOLISHED, Stage, refined
@@ -26,12 +27,13 @@ from ..refine.upsample import upsampled
 from ..settings import Settings
 from ..shape.analysis import BASIS, ShapeAnalysis
 from .accessories import set_aside, with_accessories_attached, with_culprit, without_accessories
+from .face_marks import face_marks, led_by_face, sightings
 from .families import are_kin, mirror_images, reconciled
 from .guesses import Guess, on_proxies, ranked_guesses, runner_up_warnings, second_opinion
 from .hybrid_maps import near_isometry, solved_map, zoomed_out
 from .pieces import cut_to
 from .starts import guide_of
-from .warnings import fusion_warnings, with_family_doubts
+from .warnings import face_warnings, fusion_warnings, with_family_doubts
 
 _LOOKS_WEIGHT = 1.0  # of the image model's unit features, against the two unit views of the network
 
@@ -62,7 +64,7 @@ def run(given: Constraints, settings: Settings, polish: bool) -> SurfaceMap:
     mapping = _matched(source, target, given.landmarks, settings, polish)
     mapping = with_accessories_attached(wholes[1], bodies[1], mapping)
     aside = (np.flatnonzero(set_aside(*each)) for each in zip(wholes, bodies, strict=True))
-    mapping = mapping._replace(marked=dict(zip(("source aside", "target aside"), aside, strict=True)))
+    mapping = mapping.marking(dict(zip(("source aside", "target aside"), aside, strict=True)))
     mapping = with_culprit(source, target, mapping) if mapping.notes else mapping
     if mapping.notes and not (source.prediction.is_known and target.prediction.is_known) and not settings.image_model:
         mapping = mapping.noted(UNFAMILIAR)
@@ -78,11 +80,13 @@ def _matched(
     """Between two shapes that have the same parts."""
     # 4. Facing
     settings.progress(0.3, "Comparing guesses")
-    marks = Constraints(source.shape, target.shape, landmarks).proxy_landmarks
     targets = mirror_images(source, target, landmarks)
+    on_faces = face_marks(source, target, landmarks)[: None if len(targets) == 1 else 0]
+    marks = Constraints(source.shape, target.shape, landmarks if len(landmarks) else on_faces[:1]).proxy_landmarks
     guesses = ranked_guesses(source, targets, settings.placement, marks, settings.guess)
     guess, mapping = guesses[settings.guess], on_proxies(source, guesses, settings.guess)
     pair, constraints = constraints_of(guess, source, landmarks, settings)
+    constraints = constraints if settings.guess else led_by_face(constraints, on_faces)
 
     # 5. Registration, and its confidence
     settings.progress(0.5, "Finding the map")
@@ -98,7 +102,8 @@ def _matched(
 
     # 6 to 10
     stages = polishing_stages(pair, constraints) if polish else UNPOLISHED
-    return refined(mapping, constraints, stages, within(settings.progress, 0.65, 1))
+    mapping = refined(mapping, constraints, stages, within(settings.progress, 0.65, 1))
+    return mapping.noted(*face_warnings(*pair, mapping))
 
 
 def polishing_stages(pair: tuple[ShapeAnalysis, ShapeAnalysis], constraints: Constraints) -> list[tuple[str, Stage]]:
@@ -110,6 +115,7 @@ def polishing_stages(pair: tuple[ShapeAnalysis, ShapeAnalysis], constraints: Con
         *[("Matching the details", partial(with_close_ups, pair))] * people,
         ("Smoothing the map", smoothed),
         ("Smoothing the map", symmetrised),
+        ("Smoothing the map", on_outside),
         ("Writing the map", upsampled),
         ("Fitting the face", with_face_fitted),
     ]
@@ -130,8 +136,8 @@ def constraints_of(
         features = there, here
     outliers = (source.prediction.outlier_probability, target.prediction.outlier_probability) if kin else None
     hybrid_map = solved_map(source, target, features) if near_isometry(source, target) and not guide else None
-    heads = source.head(), target.head()
-    return pair, Constraints(source.shape, target.shape, landmarks, features, outliers, kin, hybrid_map, guide, heads)
+    faces = sightings(source, target)
+    return pair, Constraints(source.shape, target.shape, landmarks, features, outliers, kin, hybrid_map, guide, faces)
 
 
 def _each(

@@ -51,3 +51,13 @@ def fusion_warnings(source: ShapeAnalysis, target: ShapeAnalysis) -> list[str]:
         f"The {fused}'s limbs seem fused to its body or to each other, so a limb may be taken for what it touches. "
         "Check the hands and feet, and add landmarks where they are wrong."
     ]
+
+
+def face_warnings(source: ShapeAnalysis, target: ShapeAnalysis, mapping: SurfaceMap) -> list[str]:
+    """Only between two heads: on a whole figure the face is often painted, and needs no word."""
+    lacking = [side for side in ("source", "target") if f"{side} faceless" in mapping.marked]
+    if not lacking or not source.prediction.family == target.prediction.family == "head":
+        return []
+    return [
+        f"No face was found on the {lacking[0]}. Check the eyes and the mouth, and add landmarks where they are off."
+    ]

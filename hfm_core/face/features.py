@@ -1,39 +1,36 @@
-"""Which openings of a character are its eyes and its mouth, and which of another's belong to them.
+"""A face on its mesh: where its points are on the skin, and the openings that sharpen them where there are any.
 
-Lengths are in units of the spacing of the eyes, about 6 cm on a person.
+Lengths are in units of the spacing of the eyes' middles, about 6 cm on a person.
 """
 
-from dataclasses import dataclass, replace
-from itertools import combinations
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy import ndimage
+from scipy.spatial import cKDTree
 
-from ..geometry.mesh import face_areas, vertex_areas
-from ..geometry.rigid import Similarity, fitted_similarity
-from ..geometry.vectors import unit
+from ..geometry.closest import Surface
+from ..geometry.mesh import Ball, Mesh, face_means, submesh
+from ..geometry.vectors import lengths, unit
+from ..geometry.weld import Welded
+from . import points as at
 from .openings import Opening, OpeningFinder
-from .patches import Patches
+from .patches import Patches, patches_of
+from .relief import FAR, PIXELS, drawn
+from .search import Sighting
 
 MOUTH = 2  # its place in `Face.features`, after the character's right and left eye
 FEATURE_NAMES = "right eye", "left eye", "mouth"
 
-_LEAST_PATCH = 0.003, 100  # share of the area, and faces. A face is about a hundredth of a dressed character
-HEAVY = 200_000  # faces from which a mesh is searched only if the other has a face
-_MOST_PATCHES = 8  # that are searched, the ones with the most faces
-_EYE_WIDTHS = 0.15, 0.95  # from an animal's to a cartoon's; ears are narrower for their spacing
-_UNLIKE_WIDTHS, _UNLIKE_NORMALS = 1.4, 0.6  # a ratio, and a distance from each other's mirror image, of two eyes
-_UNLIKE_RIMS = 0.1  # of an eye's width: how far it may be from the other's mirror image. Locks of hair differ more
-_NARROWEST_MOUTH = 0.6  # its width over its height, as in a yawn
-_FORWARD = 0.45  # length of the eyes' mean normal, and its cosine with the mouth's. Ears face opposite ways
-_MOUTH_WIDTHS = 0.12, 1.6  # under nostrils a mouth is 2.5 times their spacing
-_MOUTH_DROPS = 0.4, 2.2  # from the eyes
-_OFF_CENTRE = 0.15  # of a mouth
-_FACE_RADIUS = 1.5  # within which the map says how one face lies on the other
-_REWEIGHTINGS, _OUTLIER = 3, 0.3  # of that fit, and the miss at which a vertex counts half in it
-_SAME_FACE = 1.2, 2.5, 0.5  # the most distance and ratio of sizes, and the least cosine, of two faces under the map
-_SAME_FEATURE = 0.35, 2.5, 0.5  # likewise, for an opening that is known only by where the map puts it
+_HEAD = 3.2  # spans from the face, within which the mesh is looked at
+_PIXELS = 2 * PIXELS  # of the picture from which depths are read
+_AROUND = slice(_PIXELS // 4, -_PIXELS // 4)  # its middle, which holds the eyes and the mouth
+_LID = np.array([0, 0.025, 0.06])  # spans outside an outline at which its depth is read
+_CAVITY = 0.45, 0.45, 1.0  # spans from the middle of each eye and the mouth, within which its cavity lies
+# The most distance in its widths, and ratio of widths, between an opening and a vague outline, or a sure one.
+_SAME_OPENING = {False: (1.0, 3.0), True: (0.35, 2.0)}
+_EYEBALL_SHARE, _BULGE = 0.3, 0.5  # of an eye that an eyeball fills, and of its width by which one may stand out
 
 
 class Rim(NamedTuple):
@@ -51,182 +48,141 @@ class Face:
     centre: np.ndarray  # (3,) between the eyes
     axes: np.ndarray  # (3, 3) rows: to the character's left, up and forward
     spacing: float  # of the eyes
-    features: tuple[Opening | None, ...]  # in the order of FEATURE_NAMES
+    features: tuple[Opening | None, ...]  # in the order of FEATURE_NAMES; None where the skin is closed
+    patch: int  # of `skin`: the face's own
+    points: np.ndarray  # (COUNT, 3) on that
+    sure: np.ndarray  # (COUNT,) 0 to 1, and 0 for a point that it lacks
+    shown: np.ndarray  # the faces of `skin` that a view from the front shows around the eyes and the mouth
 
     @property
-    def complete(self) -> bool:
-        return all(self.features)
+    def outer(self) -> np.ndarray:
+        """(m,) whether each face of `skin` is of the face's own patch, and of no lining."""
+        outer = self.skin.patch == self.patch
+        for opening in filter(None, self.features):
+            outer[opening.lining] = False
+        return outer
 
     @property
-    def patch(self) -> int:
-        """Of the skin; -1 if no opening was found in it."""
-        return next((opening.patch for opening in self.features if opening), -1)
+    def outer_skin(self) -> Mesh:
+        return Mesh(self.skin.mesh.vertices, self.skin.mesh.faces[self.outer])
+
+    @property
+    def vertices(self) -> np.ndarray:
+        """(COUNT,) the caller's that are nearest to the points."""
+        rows = np.unique(self.skin.mesh.faces[self.outer])
+        return self.skin.origin[rows[cKDTree(self.skin.mesh.vertices[rows]).query(self.points)[1]]]
+
+    def local(self, points: np.ndarray) -> np.ndarray:
+        return (points - self.centre) @ self.axes.T / self.spacing
+
+    def has(self, feature: int) -> bool:
+        """Whether it has that eye or the mouth, open or closed."""
+        return bool(self.features[feature] or self.sure[at.OUTLINES[feature]].any())
 
     def rim(self, feature: int) -> Rim:
         opening = self.features[feature]
         assert opening is not None
-        axes = _axes(self.axes[0], opening.normal + self.axes[2], keep_across=False)
+        axes = _axes(self.axes[0], opening.normal + self.axes[2])
         across = self.skin.mesh.vertices[opening.rim] @ axes[0]
         loop, turn = np.roll(opening.rim, -across.argmin()), (across.argmax() - across.argmin()) % len(across)
         return Rim(loop[: turn + 1], np.r_[loop[0], loop[: turn - 1 : -1]], axes, opening)
 
 
-class FacePair(NamedTuple):
-    """A face that was not found by itself has the place that the map gives it, and the openings found there."""
-
-    source: Face
-    target: Face
-    similarity: Similarity  # from the target's face to the source's, as the map has it
-    agreed: bool = True  # False if each has a face, and the map does not take one to the other
-
-    @property
-    def shared(self) -> list[int]:
-        """The features that both have."""
-        both = zip(self.source.features, self.target.features, strict=True)
-        return [number for number, pair in enumerate(both) if all(pair) and self.agreed]
-
-
-class Survey(NamedTuple):
-    """What one mesh shows by itself."""
-
-    skin: Patches
-    openings: list[Opening]
-    face: Face | None
-
-
-def survey(skin: Patches) -> Survey:
-    """Deep openings are sought first, and the search ends at two eyes and a mouth."""
-    counts, areas = np.bincount(skin.patch), np.bincount(skin.patch, face_areas(skin.mesh))
-    large = np.flatnonzero((areas > _LEAST_PATCH[0] * areas.sum()) & (counts >= _LEAST_PATCH[1]))
-    finders: dict[int, OpeningFinder] = {}
-    openings: list[Opening] = []
-    face = None
-    for deep in (True, False):
-        for patch in large[np.argsort(-counts[large], kind="stable")][:_MOST_PATCHES].tolist():
-            finders[patch] = finders.get(patch) or OpeningFinder(skin, patch)
-            openings += finders[patch].openings(deep)
-            if (face := _recognised(skin, openings)) and face.complete:
-                return Survey(skin, openings, face)
-    return Survey(skin, openings, face)
-
-
-def paired_faces(source: Survey, target: Survey, images: np.ndarray, confidence: np.ndarray) -> FacePair | None:
-    """The faces of two meshes, if either has one. The map gives the (n, 3) images of the target's vertices."""
-    faces = [face for face in (target.face, source.face) if face]
-    if not faces:
+def face_at(mesh: Mesh, welded: Welded, sighting: Sighting) -> Face | None:
+    """None if the picture shows nothing of the mesh between the eyes and the mouth."""
+    window, places, sure = sighting
+    skin = patches_of(mesh, welded, Ball(window.centre, _HEAD * sighting.span))
+    all_depth, all_faces = drawn(skin.mesh, window, _PIXELS)
+    # The skin is what shows most between the eyes and the mouth, where no hair or eyeball does.
+    between = np.random.default_rng(0).dirichlet(np.ones(4), 400) @ places[[*at.OUTER_CORNERS, *at.MOUTH_CORNERS]]
+    if not ((shown := all_faces[_pixels(between)]) >= 0).any():
         return None
-    known, points = max(faces, key=lambda face: face.complete), target.skin.mesh.vertices
-    on_target, weights = known is target.face, vertex_areas(target.skin.mesh) * (confidence + 1e-3)
-    near = np.linalg.norm((points if on_target else images) - known.centre, axis=1) < _FACE_RADIUS * known.spacing
-    if on_target:
-        near &= target.skin.of_vertices() == known.patch
-    if near.sum() < 4 or not np.ptp(images[near], axis=0).any():
-        return None
-    forth = _robust_similarity(points[near], images[near], weights[near], known.spacing, on_target)
-    other, place = (source, forth) if on_target else (target, forth.inverse)
-    found = _counterpart(known, place, other)
-    agreed = any(found.features) or not (other.face and other.face.complete)
-    found = found if agreed or not other.face else other.face
-    return FacePair(found, known, forth, agreed) if on_target else FacePair(known, found, forth, agreed)
+    patch = int(np.bincount(skin.patch[shown[shown >= 0]]).argmax())
+    rows = np.flatnonzero(skin.patch == patch)
+    own = submesh(skin.mesh, rows)[0]
+    depth, faces = drawn(own, window, _PIXELS)
+    points, sure = Surface(own).closest(window.placed(_lifted(places, depth)))[2], sure.copy()
 
-
-def _recognised(skin: Patches, openings: list[Opening]) -> Face | None:
-    """The widest pair of eyes with a mouth under them, or else the widest pair of holes or sockets."""
-    faces = []
-    for one, other in combinations(openings, 2):
-        if one.patch != other.patch or not _within(one.width / other.width, _UNLIKE_WIDTHS):
-            continue
-        chord, forward = other.centre - one.centre, (one.normal + other.normal) / 2
-        spacing, across = float(np.linalg.norm(chord)), unit(chord)
-        mirrored = one.normal - 2 * (one.normal @ across) * across
-        if (
-            not _EYE_WIDTHS[0] * spacing < one.width < _EYE_WIDTHS[1] * spacing
-            or np.linalg.norm(mirrored - other.normal) > _UNLIKE_NORMALS
-            or np.linalg.norm(forward) < _FORWARD
-            or _mirror_error(skin, one, other) > _UNLIKE_RIMS * one.width
-        ):
-            continue
-        face = Face(skin, (one.centre + other.centre) / 2, _axes(across, forward), spacing, (one, other, None))
-        faces += [face] if one.deep and other.deep else []
-        for mouth in (each for each in openings if _is_mouth(face, each)):
-            upright = face if (mouth.centre - face.centre) @ face.axes[1] < 0 else _upside_down(face)
-            faces += [replace(upright, features=(*upright.features[:2], mouth))] if mouth.deep else []
-    return max(faces, key=lambda face: (face.complete, sum(o.width for o in face.features if o)), default=None)
-
-
-def _mirror_error(skin: Patches, one: Opening, other: Opening) -> float:
-    """The mean distance between one rim and the mirror image of the other."""
-    here, there = (skin.mesh.vertices[each.rim] - each.centre for each in (one, other))
-    across = unit(other.centre - one.centre)
-    distances = cdist(here - 2 * np.outer(here @ across, across), there)
-    return float(distances.min(axis=0).mean() + distances.min(axis=1).mean()) / 2
-
-
-def _is_mouth(face: Face, opening: Opening) -> bool:
-    extent = np.ptp(face.skin.mesh.vertices[opening.rim] @ face.axes.T, axis=0)
-    across, up, _ = face.axes @ (opening.centre - face.centre) / face.spacing
-    return bool(
-        opening.patch == face.patch
-        and extent[0] > _NARROWEST_MOUTH * extent[1]
-        and abs(across) < _OFF_CENTRE
-        and _MOUTH_DROPS[0] < abs(up) < _MOUTH_DROPS[1]
-        and _MOUTH_WIDTHS[0] < opening.width / face.spacing < _MOUTH_WIDTHS[1]
-        and opening.normal @ face.axes[2] > _FORWARD
+    finder, axes = OpeningFinder(skin, patch), window.axes * [[1], [-1], [-1]]
+    flat = window.seen(face_means(*skin.mesh))[:, :2] / at.span_of(places)
+    middles = [places[outline].mean(axis=0) / at.span_of(places) for outline in at.OUTLINES]
+    openings = finder.openings(
+        np.any([lengths(flat - middle) < reach for middle, reach in zip(middles, _CAVITY, strict=True)], axis=0)
     )
+    features: list[Opening | None] = []
+    for number, outline in enumerate(at.OUTLINES):
+        found = _fitting(
+            [each for each in openings if each not in features], points[outline], axes, bool(sure[outline].any())
+        )
+        if not found and number != MOUTH:
+            inside = _pixels(_within(places[outline]))
+            lid = window.seen(points[outline])[:, 2].min() - _BULGE * lengths(places[outline][0] - places[outline][4])
+            eyeball = (all_depth[inside] < depth[inside]) & (all_depth[inside] > lid) & (faces[inside] >= 0)
+            socket = finder.around(rows[faces[inside][eyeball]]) if eyeball.mean() > _EYEBALL_SHARE else None
+            found = _fitting([socket] if socket else [], points[outline], axes, True)
+        features.append(found)
+    eyes = np.array(
+        [
+            each.centre if each else points[rows].mean(axis=0)
+            for each, rows in zip(features[:MOUTH], at.OUTLINES, strict=False)
+        ]
+    )
+    if not (spacing := float(lengths(eyes[1] - eyes[0]))):
+        return None
+    shown = np.setdiff1d(all_faces[_AROUND, _AROUND], -1)
+    face = Face(skin, eyes.mean(axis=0), axes, spacing, tuple(features), patch, points, sure, shown)
+    for number in (number for number, opening in enumerate(features) if opening):
+        points[at.OUTLINES[number]], sure[at.OUTLINES[number]] = _outline_of(face, number), 1
+    return face
 
 
-def _counterpart(known: Face, place: Similarity, other: Survey) -> Face:
-    """The other mesh's own face if `place` takes the known one to it, and any other openings that it takes one to."""
-    face = Face(other.skin, place(known.centre), known.axes @ place.rotation.T, place.scale * known.spacing, ())
-    features: list[Opening | None] = [None] * len(known.features)
-    if own := other.face:
-        own = own if own.complete or own.axes[1] @ face.axes[1] > 0 else _upside_down(own)
-        distance, ratio, cosine = _SAME_FACE
-        if (
-            np.linalg.norm(own.centre - face.centre) < distance * max(face.spacing, own.spacing)
-            and _within(own.spacing / face.spacing, ratio if own.complete else np.sqrt(ratio))
-            and (np.diag(own.axes @ face.axes.T) > cosine).all()
-        ):
-            face, features = own, list(own.features)
-    distance, ratio, cosine = _SAME_FEATURE
-    for number, opening in enumerate(known.features):
-        if opening and not features[number]:
-            goal = face.centre + face.spacing / known.spacing * known.axes @ (opening.centre - known.centre) @ face.axes
-            candidates = [
-                each
-                for each in other.openings
-                if np.linalg.norm(each.centre - goal) < distance * face.spacing
-                and _within(each.width / opening.width * known.spacing / face.spacing, ratio)
-                and each.normal @ place.rotation @ opening.normal > cosine
-                and (each.deep or number != MOUTH)
-                and all(each.patch == feature.patch and each is not feature for feature in features if feature)
-            ]
-            features[number] = max(candidates, key=lambda each: each.width, default=None)
-    return replace(face, features=tuple(features))
+def _pixels(places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    column, row = ((places + 0.5) * _PIXELS).astype(int).clip(0, _PIXELS - 1).T
+    return row, column
 
 
-def _robust_similarity(
-    points: np.ndarray, images: np.ndarray, weights: np.ndarray, spacing: float, on_target: bool
-) -> Similarity:
-    """`spacing` is that of the target's eyes, or else of the source's."""
-    place = fitted_similarity(points, images, weights)
-    for _ in range(_REWEIGHTINGS):
-        miss = np.linalg.norm(place(points) - images, axis=1) / (spacing * (place.scale if on_target else 1))
-        place = fitted_similarity(points, images, weights / (1 + (miss / _OUTLIER) ** 4))
-    return place
+def _within(outline: np.ndarray) -> np.ndarray:
+    """(k, 2) places spread over an outline, and a little beyond."""
+    middle, ring = outline.mean(axis=0), np.linspace(outline, np.roll(outline, -1, axis=0), 8).reshape(-1, 2)
+    return (middle + np.sqrt(np.linspace(0.01, 1.1, 16))[:, None, None] * (ring - middle)).reshape(-1, 2)
 
 
-def _upside_down(face: Face) -> Face:
-    right, left, mouth = face.features
-    return replace(face, axes=face.axes * [[-1], [-1], [1]], features=(left, right, mouth))
+def _lifted(places: np.ndarray, depth: np.ndarray) -> np.ndarray:
+    """(COUNT, 3) with the skin's depth. That of a lid or a lip is read a little outside, clear of the opening."""
+    depth = depth[tuple(ndimage.distance_transform_edt(depth == FAR, return_distances=False, return_indices=True))]
+    outward = np.zeros_like(places)
+    outward[: at.LIPS.stop] = np.tile(np.c_[np.cos(at.ANGLES), -np.sin(at.ANGLES)], (len(at.OUTLINES), 1))
+    steps = at.span_of(places) * _LID
+    return np.c_[
+        places,
+        np.min([depth[_pixels(places + step * outward)] + 2 * step - steps[1] * (step > 0) for step in steps], axis=0),
+    ]
 
 
-def _axes(across: np.ndarray, forward: np.ndarray, keep_across: bool = True) -> np.ndarray:
+def _fitting(openings: list[Opening], outline: np.ndarray, axes: np.ndarray, is_sure: bool) -> Opening | None:
+    """The widest that lies where the (OUTLINE, 3) points do."""
+    (distance, ratio), middle = _SAME_OPENING[is_sure], outline.mean(axis=0)
+    width = lengths(outline[0] - outline[at.OUTLINE // 2]) + 1e-300
+    fitting = [
+        each
+        for each in openings
+        if lengths((each.centre - middle) @ axes.T * [1 if is_sure else 4, 1, 0.4]) < distance * max(width, each.width)
+        and 1 / ratio < each.width / width < ratio
+        and each.normal @ axes[2] > 0
+    ]
+    return max(fitting, key=lambda each: each.width, default=None)
+
+
+def _outline_of(face: Face, feature: int) -> np.ndarray:
+    """(OUTLINE, 3) on the rim of an opening, at even steps across it as the network places them."""
+    rim, halves = face.rim(feature), []
+    for half, steps in ((rim.upper, np.arange(4) / 4), (rim.lower, 1 - np.arange(4) / 4)):
+        points = face.skin.mesh.vertices[half]
+        across = np.maximum.accumulate(points @ rim.axes[0])
+        halves += [np.transpose([np.interp(across[0] + steps * np.ptp(across), across, each) for each in points.T])]
+    return np.concatenate(halves)
+
+
+def _axes(across: np.ndarray, forward: np.ndarray) -> np.ndarray:
     up = unit(np.cross(forward, across))
-    if keep_across:
-        return np.array([across, up, np.cross(across, up)])
     return np.array([np.cross(up, unit(forward)), up, unit(forward)])
-
-
-def _within(ratio: float, most: float) -> bool:
-    return bool(1 / most < ratio < most)

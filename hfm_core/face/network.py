@@ -12,6 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import expit, softmax
 
+from ..io.cache import fingerprint
 from ..io.storage import read_arrays
 from .points import COUNT
 from .relief import PIXELS, channels
@@ -85,6 +86,11 @@ def cell_centres() -> np.ndarray:
     """(CELLS², 2) row after row, in widths from the middle."""
     steps = (np.arange(CELLS) + 0.5) / CELLS - 0.5
     return np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
+
+
+@cache
+def fingerprint_of_weights() -> str:
+    return fingerprint(_built_in())
 
 
 @cache

@@ -15,11 +15,9 @@ from ..geometry.weld import paired_half_edges
 from .patches import Patches
 
 _DEEP = 0.8  # ambient occlusion inside an eye socket or a mouth, whose rim is then the narrowest loop
-_SHALLOW = 0.5, 0.25  # that of a dish, or of the groove round a sculpted eye, whose rim must be a sharp ridge
-_DEEP_RAYS, _SHALLOW_RAYS = (1, 3, 12), (4, 16)  # each count is cast from the faces that the last found occluded
+_RAYS = 1, 3, 12  # each count is cast from the faces that the last found occluded
 _MOST_SAMPLES = 10_000  # faces of a patch that cast rays at first; the others do so only at the edge of a cavity
-_RIDGE = np.radians(25)  # a convex edge this sharp costs half as much to cut along
-_LEAST_RIDGE = np.radians(35)  # mean sharpness of the rim of a shallow cavity
+_MOST_CAVITIES = 12  # that are tried, the largest first; a beard's curls are hundreds
 _WIDTHS = 0.004, 0.45  # of the root of the patch's area: from a mouth's on a whole body to an eye's on a bare mask
 _BAND = 0.5  # of a cavity's width: how far from it the rim is sought
 _LEAST_FLATNESS = 0.4  # length of the mean normal of the skin around an opening. The end of a sleeve has 0
@@ -32,30 +30,36 @@ class Opening:
 
     rim: np.ndarray  # (k,) vertices, clockwise as seen from outside
     lining: np.ndarray  # (f,) faces behind the rim: a socket or the inside of a mouth. Empty for a plain hole
-    patch: int  # of the skin
     centre: np.ndarray  # (3,)
     normal: np.ndarray  # (3,) of the skin around it
     width: float
-    deep: bool  # whether it is a hole or a deep cavity, and not a dish
 
 
 class OpeningFinder:
     """One patch, looked at alone, so that hair, glasses, lashes and eyeballs hide nothing."""
 
     def __init__(self, patches: Patches, patch: int) -> None:
-        self._patch, self._rows = patch, np.flatnonzero(patches.patch == patch)
+        self._rows = np.flatnonzero(patches.patch == patch)
         mesh, self._vertices = submesh(patches.mesh, self._rows)
         self._graph = _DualGraph(mesh)
 
-    def openings(self, deep: bool) -> list[Opening]:
-        """The holes and deep cavities; or the dishes, apart from what an earlier call found."""
-        found = []
-        for rim, lining, normal in self._graph.openings(deep):
-            points = self._graph.mesh.vertices[rim]
-            lengths = np.linalg.norm(np.roll(points, 1, axis=0) - np.roll(points, -1, axis=0), axis=1)
-            place = np.average(points, axis=0, weights=lengths + 1e-300), normal, _width(points)
-            found.append(Opening(self._vertices[rim], self._rows[lining], self._patch, *place, deep))
-        return found
+    def openings(self, among: np.ndarray | None = None) -> list[Opening]:
+        """The holes, and the deep cavities `among` the (m,) marked faces."""
+        rows = np.arange(len(self._rows)) if among is None else np.flatnonzero(among[self._rows])
+        return [self._opening(*each) for each in self._graph.openings(rows)]
+
+    def around(self, faces: np.ndarray) -> Opening | None:
+        """The shortest loop round some faces, such as those of a shallow socket that an eyeball covers."""
+        graph, own = self._graph, np.flatnonzero(np.isin(self._rows, faces))
+        holes = graph.border[np.isin(graph.hole, graph.hole[np.isin(graph.border // 3, own)])]
+        found = graph.cut(own, holes) if len(own) else None
+        return self._opening(*found) if found else None
+
+    def _opening(self, rim: np.ndarray, lining: np.ndarray, normal: np.ndarray) -> Opening:
+        points = self._graph.mesh.vertices[rim]
+        lengths = np.linalg.norm(np.roll(points, 1, axis=0) - np.roll(points, -1, axis=0), axis=1)
+        centre = np.average(points, axis=0, weights=lengths + 1e-300)
+        return Opening(self._vertices[rim], self._rows[lining], centre, normal, _width(points))
 
 
 def ambient_occlusion(surface: Surface, rows: np.ndarray, counts: tuple[int, ...], least: float) -> np.ndarray:
@@ -86,54 +90,42 @@ class _DualGraph:
         self.vectors, self.centres = area_vectors(mesh), mesh.vertices[mesh.faces].mean(axis=1)
         edges = np.diff(mesh.vertices[self.half_edges], axis=1)[:, 0]
         self.lengths = np.linalg.norm(edges, axis=1)
-        one, other = unit(self.vectors[self.one]), unit(self.vectors[self.other])
-        sine = np.einsum("ei,ei->e", np.cross(one, other), unit(edges[self.pairs[:, 0]]))
-        self.convexity = np.zeros(len(edges))
-        self.convexity[self.pairs] = np.arctan2(sine, np.einsum("ei,ei->e", one, other)).clip(0)[:, None]
         steps = np.linalg.norm(self.centres[self.one] - self.centres[self.other], axis=1) + 1e-300
         self.steps = sparse.csr_matrix((steps, (self.one, self.other)), shape=(len(mesh.faces),) * 2)
         self.size = np.sqrt(face_areas(mesh).sum())
-        self.surface, self.taken = Surface(mesh), np.zeros(len(mesh.faces), bool)
 
-    def openings(self, deep: bool) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """The rim, the lining and the normal of each."""
-        count, hole, levels = len(self.taken), self.hole, (_DEEP,) if deep else _SHALLOW
-        occlusion = self._occlusion(_DEEP_RAYS if deep else _SHALLOW_RAYS, levels)
-        for level in levels:
-            dark = (occlusion >= level) | self.taken
-            # The nodes past the faces are the holes, which join the dark faces along them.
-            joined, beside = dark[self.one] & dark[self.other], dark[self.border // 3]
-            start = np.r_[self.one[joined], self.border[beside] // 3]
-            label = components(count + len(self.mesh.vertices), start, np.r_[self.other[joined], count + hole[beside]])
-            of_face, of_border = np.where(dark, label[:count], -1), label[count + hole]
-            sizes = np.bincount(np.r_[of_face[dark], of_border], minlength=len(label))
-            cavities = np.setdiff1d(np.flatnonzero(sizes > 3), of_face[self.taken])
-            for cavity in cavities[np.argsort(-sizes[cavities], kind="stable")]:
-                faces, border = np.flatnonzero(of_face == cavity), self.border[of_border == cavity]
-                if self.taken[faces].any() or not (deep or len(faces)):
-                    continue
-                found = self._cut(faces, border, deep)
-                if found and not self.taken[found[1]].any():
-                    self.taken[found[1]] = self.taken[border // 3] = True
-                    yield found
+    def openings(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """The rim, the lining and the normal of each. Only these faces may be in a cavity."""
+        count, hole, dark = len(self.centres), self.hole, self._occlusion(rows) >= _DEEP
+        # The nodes past the faces are the holes, which join the dark faces along them.
+        joined, beside = dark[self.one] & dark[self.other], dark[self.border // 3]
+        start = np.r_[self.one[joined], self.border[beside] // 3]
+        label = components(count + len(self.mesh.vertices), start, np.r_[self.other[joined], count + hole[beside]])
+        of_face, of_border = np.where(dark, label[:count], -1), label[count + hole]
+        sizes, taken = np.bincount(np.r_[of_face[dark], of_border], minlength=len(label)), np.zeros(count, bool)
+        cavities = np.intersect1d(np.flatnonzero(sizes > 3), np.r_[of_face, of_border[np.isin(self.border // 3, rows)]])
+        for cavity in cavities[np.argsort(-sizes[cavities], kind="stable")][:_MOST_CAVITIES]:
+            faces, border = np.flatnonzero(of_face == cavity), self.border[of_border == cavity]
+            if not taken[faces].any() and (found := self.cut(faces, border)) and not taken[found[1]].any():
+                taken[found[1]] = taken[border // 3] = True
+                yield found
 
-    def _occlusion(self, rays: tuple[int, ...], levels: tuple[float, ...]) -> np.ndarray:
-        """(m,) for each face; exact where it passes one of the `levels`, since a ragged cavity gives a poor rim."""
-        occlusion, rows = self.taken.astype(float), np.flatnonzero(~self.taken)
+    def _occlusion(self, rows: np.ndarray) -> np.ndarray:
+        """(m,) for those faces; exact where it passes the level of a cavity, since a ragged one gives a poor rim."""
+        occlusion, surface = np.zeros(len(self.centres)), Surface(self.mesh)
         if len(rows) > _MOST_SAMPLES:
             some = np.sort(np.random.default_rng(0).choice(rows, _MOST_SAMPLES, replace=False))
-            occlusion[some] = ambient_occlusion(self.surface, some, rays, min(levels))
+            occlusion[some] = ambient_occlusion(surface, some, _RAYS, _DEEP)
             sample = dijkstra(self.steps, False, some, return_predecessors=True, min_only=True)[2].clip(0)
-            occlusion = occlusion[sample]
-            shade = np.digitize(occlusion, sorted(levels))
-            passing = shade[self.one] != shade[self.other]
+            occlusion[rows] = occlusion[sample[rows]]
+            passing = (occlusion[self.one] >= _DEEP) != (occlusion[self.other] >= _DEEP)
             at_edge = np.isin(sample[rows], sample[np.r_[self.one[passing], self.other[passing]]])
             rows = np.setdiff1d(rows[at_edge], some)
         if len(rows):
-            occlusion[rows] = ambient_occlusion(self.surface, rows, rays, min(levels))
+            occlusion[rows] = ambient_occlusion(surface, rows, _RAYS, _DEEP)
         return occlusion
 
-    def _cut(self, dark: np.ndarray, hole: np.ndarray, deep: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    def cut(self, dark: np.ndarray, hole: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
         """The minimum cut between some faces and border half-edges, and the skin farther out."""
         width = _width(self.mesh.vertices[np.r_[self.mesh.faces[dark].ravel(), self.half_edges[hole, 0]]])
         if not _WIDTHS[0] < width / self.size < _WIDTHS[1]:
@@ -146,7 +138,7 @@ class _DualGraph:
         crossing = np.flatnonzero(node[self.one] != node[self.other])
         start = np.r_[node[self.one[crossing]], np.full(len(hole), inside, np.int32)]
         end, edges = np.r_[node[self.other[crossing]], node[hole // 3]], np.r_[self.pairs[crossing, 0], hole]
-        cost = self.lengths[edges] / width / (1 if deep else 1 + (self.convexity[edges] / _RIDGE) ** 2)
+        cost = self.lengths[edges] / width
         capacity = np.tile((np.ceil(_CAPACITY * cost) * (start != end)).astype(np.int32), 2)
         graph = sparse.csr_matrix((capacity, (np.r_[start, end], np.r_[end, start])), shape=(outside + 1,) * 2)
         residual = graph - maximum_flow(graph, inside, outside).flow
@@ -157,7 +149,7 @@ class _DualGraph:
         touched = self.border[np.isin(self.hole, self.hole[lining[self.border // 3]])]
         cut = np.r_[parted, np.union1d(hole, touched)]
         cut = _longest_loop(self.half_edges, cut[~lining[cut // 3]])
-        if len(cut) < 4 or (not deep and np.average(self.convexity[cut], weights=self.lengths[cut]) < _LEAST_RIDGE):
+        if len(cut) < 4:
             return None
         rim = self.half_edges[cut, 0]
         around = dijkstra(self.steps, False, cut // 3, limit=_BAND * _width(self.mesh.vertices[rim]), min_only=True)

@@ -35,3 +35,8 @@ class Solid:
             behind[behind] = self._winding.winding_number(np.ascontiguousarray(points[behind])) > _ENCLOSED
         sign = np.where(behind, -1.0, 1.0)
         return sign * np.linalg.norm(offsets, axis=1), unit(sign[:, None] * unit(offsets) + unit(normals))
+
+
+def winding_numbers(mesh: Mesh, points: np.ndarray) -> np.ndarray:
+    """(k,) 1 inside a mesh that is wound outward, and 0 outside."""
+    return igl.fast_winding_number(*(np.ascontiguousarray(each) for each in (*mesh, points)))

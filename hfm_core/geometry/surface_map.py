@@ -18,7 +18,8 @@ class SurfaceMap(NamedTuple):
     confidence: np.ndarray  # (n,) 0 to 1
     notes: tuple[str, ...] = ()  # sentences for the user
     # Rows of the caller's vertices: "source aside" and "target aside" are accessories that took no part, and
-    # "source suspect" or "target suspect" is what a warning blames.
+    # "source suspect" or "target suspect" is what a warning blames. "source point 7" and "target point 7" are one
+    # of the points of a fitted face, and "source faceless" or "target faceless" is where none was found.
     marked: Mapping[str, np.ndarray] = {}
 
     @property
@@ -33,6 +34,9 @@ class SurfaceMap(NamedTuple):
 
     def noted(self, *sentences: str) -> "SurfaceMap":
         return self._replace(notes=(*self.notes, *sentences))
+
+    def marking(self, marked: Mapping[str, np.ndarray]) -> "SurfaceMap":
+        return self._replace(marked={**self.marked, **marked})
 
     def size_ratio(self) -> float:
         """How many times larger the target is than the source, in length."""

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.mesh import Ball, Mesh
+from ..face.search import Sighting
+from ..geometry.mesh import Mesh
 from ..geometry.neighbours import nearest
 from ..geometry.surface_map import SurfaceMap
 from ..geometry.vectors import lengths
@@ -42,7 +43,12 @@ class Constraints:
     kin: bool = False  # whether the two are one kind of creature, whose features can be believed
     hybrid_map: np.ndarray | None = None  # (n,) source proxy vertices, where that leads beside the features
     guide: Guide | None = None
-    heads: tuple[Ball | None, Ball | None] = None, None  # where a face may be
+    faces: tuple[Sighting | None, Sighting | None] = None, None
+    found_marks: int = 0  # so many of the last landmarks are points of the faces, and not the user's
+
+    @property
+    def given_landmarks(self) -> np.ndarray:
+        return self.landmarks[: len(self.landmarks) - self.found_marks]
 
     @property
     def proxies(self) -> tuple[Mesh, Mesh]:
@@ -68,7 +74,9 @@ class Constraints:
     @property
     def landmarks_disagree(self) -> bool:
         """Whether the landmarks ask for another map than the features do."""
-        return len(self.landmarks) >= DECISIVE_LANDMARKS and bool(np.median(self.misses) > CONTRADICTED)
+        return (count := len(self.given_landmarks)) >= DECISIVE_LANDMARKS and bool(
+            np.median(self.misses[:count]) > CONTRADICTED
+        )
 
     @lazy
     def warp(self) -> LandmarkWarp:
@@ -90,7 +98,15 @@ class Constraints:
     def reversed(self) -> "Constraints":
         """For the map from the source to the target, by the features."""
         features, outliers = (each and (each[1], each[0]) for each in (self.features, self.outliers))
-        return Constraints(self.target, self.source, self.landmarks[:, ::-1], features, outliers, self.kin)
+        return Constraints(
+            self.target,
+            self.source,
+            self.landmarks[:, ::-1],
+            features,
+            outliers,
+            self.kin,
+            found_marks=self.found_marks,
+        )
 
     def mirror(self, mapping: SurfaceMap) -> MapSymmetry | None:
         """The symmetry that a map between the fine meshes nearly has, if any."""

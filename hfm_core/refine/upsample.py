@@ -31,7 +31,7 @@ def between_inputs(
 ) -> SurfaceMap:
     """The map that takes the target's welded vertices to (n, 3) points on the source's welded faces, and meets the
     landmarks exactly. A vertex on no face follows the nearest, with confidence 0."""
-    source, target, (wanted, at) = constraints.source, constraints.target, constraints.landmarks.T
+    source, target, (wanted, at) = constraints.source, constraints.target, constraints.given_landmarks.T
     face, rows = source.welded.face[face], target.to_welded
     barycentric, confidence = source.barycentric(face, points), confidence.clip(_LEAST_CONFIDENCE, 1)
     if len(at):

@@ -10,6 +10,10 @@ from scipy import sparse
 from ..basis.hybrid import HybridBasis, joined
 from ..basis.laplace import LaplaceBasis
 from ..basis.stored import stored_elastic, stored_laplace
+from ..face.network import fingerprint_of_weights
+from ..face.pairing import FacePair
+from ..face.relief import Window
+from ..face.search import Sighting, looked_at, sighted, wide_views
 from ..geometry.closest import AugmentedSurface, Surface
 from ..geometry.creases import creases
 from ..geometry.mesh import PROXY_SIDE, THIN, Ball, Mesh, oriented_points
@@ -17,18 +21,19 @@ from ..geometry.neighbours import nearest
 from ..geometry.operators import interpolation_matrix
 from ..geometry.remesh import decimated, relaxed
 from ..geometry.rigid import yaw
+from ..geometry.surface_map import SurfaceMap
 from ..geometry.vectors import unit
 from ..io.cache import cached, fingerprint
 from ..network.devices import Device
 from ..network.outputs import REGIONS
-from ..network.predictor import Prediction, Predictor
+from ..network.predictor import YAWS, Prediction, Predictor, alike, built_in_weights
 from ..network.template import Template, template_of
 from ..network.weights import Weights
 from ..parallel import lazy
 from ..vision.appearance import Appearance, appearance
 from .binding import bound
 from .hierarchy import MeshHierarchy
-from .shape import Shape
+from .shape import Shape, paired_faces, shape_of
 
 BASIS = (64, 24)  # Laplace and elastic functions; the network needs the first anyway
 
@@ -36,6 +41,8 @@ _COARSE_VERTICES = 600  # the fewest that keep limbs round and the network as go
 _VERTICES_PER_MODE = 20  # with as many for each elastic function, the coarse proxy gives them, in a fifth of the time
 _COARSE_PULL = 0.9  # of the way back to the proxy, so that a thin part keeps some thickness
 _HEAD_ROOM = 1.3  # times the radius of what the network takes for a head, since hair may hide the chin from it
+_FACELESS = "hand", "bird", "fish", "bug", "snake"  # families whose eyes do not both show from the front
+_SURE_FRONT = 0.9  # the network's trust in a front, from which no face is sought on the back
 _ROUGHLY_SYMMETRIC = 0.5  # a plane's score: a walk or a turned head leaves the trunk's plane about this much
 _UPRIGHT = np.sin(np.radians(15))  # the most that the normal of an upright shape's plane rises
 
@@ -62,6 +69,7 @@ class ShapeAnalysis:
     family: str = ""  # what it is taken for, whatever the network predicts
     image_model: Path | None = None  # its folder
     whole: "ShapeAnalysis | None" = None  # of the mesh that this one was cut from, whose reading it keeps
+    seen_on: "ShapeAnalysis | None" = None  # of the same mesh, on which its face was sought already
 
     @property
     def hierarchy(self) -> MeshHierarchy:
@@ -174,23 +182,43 @@ class ShapeAnalysis:
 
     def prepare(self) -> None:
         """Compute now what every match of this mesh will ask for, so that two meshes can do so side by side."""
-        _ = self.prediction, self.basis, self.shape.planes, creases(self.hierarchy.fine), creases(self.hierarchy.proxy)
+        _ = self.basis, self.sighting, self.shape.planes, creases(self.hierarchy.fine), creases(self.hierarchy.proxy)
 
     def head(self) -> Ball | None:
-        """Where a face may be, in the input mesh's space."""
+        """A person's, in the input mesh's space."""
         family, hierarchy = self.prediction.family, self.hierarchy
         points = hierarchy.fine.vertices[self.region("head") > 0.5] if family == "person" else np.zeros((0, 3))
         if not len(points):
-            return Ball(hierarchy.centre, np.inf) if family in ("person", "head") else None
+            return None
         centre = np.median(points, axis=0)
         radius = _HEAD_ROOM * np.quantile(np.linalg.norm(points - centre, axis=1), 0.9)
         return Ball(centre * hierarchy.size + hierarchy.centre, radius * hierarchy.size)
+
+    @lazy
+    def sighting(self) -> Sighting | None:
+        """Of its face: from the network's front, from the scene's, and from behind."""
+        mesh, found = self.shape.decimated.mesh, self.prediction
+
+        def compute() -> dict[str, np.ndarray]:
+            fronts = [found.rotation, *[np.eye(3)] * (not alike(found.rotation, np.eye(3)))]
+            fronts += [YAWS[1] @ fronts[-1]] * (found.frame_probability * found.familiarity < _SURE_FRONT)
+            seen = sighted(mesh, (view for front in fronts for view in wide_views(mesh.vertices, front, self.head())))
+            seen = looked_at(self.shape.welded.mesh, seen.window) or seen if seen and self.shape.is_decimated else seen
+            return {str(number): np.asarray(each) for number, each in enumerate((*seen[0], *seen[1:]) if seen else ())}
+
+        if self.seen_on:
+            return self.seen_on.sighting
+        if found.family in _FACELESS and found.is_known:
+            return None
+        arrays = list(cached("face", [mesh, self.fingerprint, fingerprint_of_weights()], compute).values())
+        return Sighting(Window(arrays[0], arrays[1], float(arrays[2])), *arrays[3:]) if arrays else None
 
     def turned(self, rotation: np.ndarray) -> "ShapeAnalysis":
         """The analysis of the mesh, if it stands in this frame."""
         if np.array_equal(rotation, self.prediction.rotation):
             return self
-        return replace(self, rotation=rotation, family=self.prediction.family if self.template else self.family)
+        family = self.prediction.family if self.template else self.family
+        return replace(self, rotation=rotation, family=family, seen_on=self.seen_on or self)
 
     def region(self, name: str) -> np.ndarray:
         """(n_fine,) how much each vertex of a person belongs to one of REGIONS."""
@@ -203,4 +231,20 @@ class ShapeAnalysis:
 
     def for_shape(self, shape: Shape, rotation_hint: np.ndarray | None = None, family: str = "") -> "ShapeAnalysis":
         """The analysis of another shape with the same network."""
-        return replace(self, shape=shape, rotation_hint=rotation_hint, rotation=None, family=family, whole=None)
+        seen_on = (self.seen_on or self) if shape.mesh is self.shape.mesh else None
+        return ShapeAnalysis(
+            shape, self.weights, self.device, self.split, rotation_hint, None, family, self.image_model, None, seen_on
+        )
+
+
+def analysis_of(mesh: Mesh) -> ShapeAnalysis:
+    """By the built-in model, for a transfer: that has a map, and not the match that made it."""
+    return ShapeAnalysis(shape_of(mesh), built_in_weights(), Device())
+
+
+def faces_of(mapping: SurfaceMap) -> FacePair | None:
+    """Those of a finished map's two meshes. Only a source that has one is worth the search."""
+    source, target = analysis_of(mapping.source), analysis_of(mapping.target)
+    if not source.sighting:
+        return None
+    return paired_faces((source.shape, target.shape), (source.sighting, target.sighting), mapping)

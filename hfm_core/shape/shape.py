@@ -6,17 +6,19 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from ..face.features import Survey, survey
-from ..face.patches import patches_of
+from ..face.features import Face, face_at
+from ..face.pairing import FacePair, carried
+from ..face.search import Sighting, looked_at
 from ..geometry.closest import AugmentedSurface, closest_in_triangles
 from ..geometry.fill import neighbour_graph
-from ..geometry.mesh import Ball, Mesh, face_areas, face_means, oriented_points, vertex_normals
+from ..geometry.mesh import Mesh, face_areas, face_means, oriented_points, vertex_normals
 from ..geometry.mirrors import Mirror, exact_plane, vertex_mirror
 from ..geometry.operators import loose_parts
 from ..geometry.planes import Plane
 from ..geometry.proxy import MOST_FACES, reduced
 from ..geometry.remesh import split_long_edges
 from ..geometry.rigid import MIRROR
+from ..geometry.surface_map import SurfaceMap
 from ..geometry.symmetry import SYMMETRIC, symmetry_planes
 from ..geometry.weld import Welded, weld
 from ..io.cache import fingerprint, kept
@@ -37,7 +39,7 @@ class Shape:
 
     def __init__(self, mesh: Mesh, welded: Welded | None = None, proxy_vertices: int | None = PROXY_VERTICES) -> None:
         self.mesh, self.welded, self._proxy_vertices = mesh, welded or weld(mesh), proxy_vertices
-        self._surveys: dict[str, Survey] = {}
+        self._faces: dict[str, Face | None] = {}
 
     def cropped(self, keep: np.ndarray) -> "Shape":
         """The same mesh, of which only the (m,) marked welded faces count. Its rows keep their meaning."""
@@ -133,11 +135,11 @@ class Shape:
         found = (vertex_mirror(self.welded.mesh, plane) for plane in self.planes if plane.score >= SYMMETRIC)
         return [mirror for mirror in found if mirror]
 
-    def survey(self, within: Ball | None = None) -> Survey:
-        """Its face and other openings, sought everywhere or `within` a ball."""
-        if (key := fingerprint(within)) not in self._surveys:
-            self._surveys[key] = survey(patches_of(self.mesh, self.welded, within))
-        return self._surveys[key]
+    def face(self, sighting: Sighting) -> Face | None:
+        """The face that was sighted on it."""
+        if (key := fingerprint(*sighting.window)) not in self._faces:
+            self._faces[key] = face_at(self.mesh, self.welded, sighting)
+        return self._faces[key]
 
     def on_faces(self, values: np.ndarray) -> np.ndarray:
         """(m,) each welded face's mean of the (n,) values at the fine vertices."""
@@ -200,3 +202,14 @@ def _completed(index: np.ndarray, points: np.ndarray, among: np.ndarray) -> np.n
     index, (low, high) = index.copy(), (among.min(axis=0), among.max(axis=0))
     index[missing] = cKDTree(among, balanced_tree=False).query(points[missing].clip(2 * low - high, 2 * high - low))[1]
     return index
+
+
+def paired_faces(
+    shapes: tuple[Shape, Shape], sightings: tuple[Sighting | None, Sighting | None], mapping: SurfaceMap
+) -> FacePair | None:
+    """The faces of a source and a target, if either was sighted. The map between them shows where the other is."""
+    faces = [sighting and shape.face(sighting) for shape, sighting in zip(shapes, sightings, strict=True)]
+    for side, shape in enumerate(shapes):
+        if not faces[side] and (other := faces[1 - side]) and (there := carried(other, mapping, to_source=not side)):
+            faces[side] = shape.face(looked_at(shape.welded.mesh, there.window) or there)
+    return FacePair(faces[0], faces[1]) if faces[0] and faces[1] else None

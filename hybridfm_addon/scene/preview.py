@@ -15,6 +15,7 @@ _SIGNED = np.array([(0.1, 0.3, 0.85), (0.95, 0.95, 0.95), (0.85, 0.15, 0.1)])
 _MOST_POINTS = 20_000
 
 Colors = np.ndarray  # (n, 3) as displayed, 0 to 1
+_FACE_FITS = 0.75  # the mean confidence at a face's points; a close fit has 0.9
 
 
 def matching_colors(source: Character, found: Correspondence) -> tuple[Colors, Colors]:
@@ -95,3 +96,30 @@ def _in_box(character: Character) -> tuple[np.ndarray, np.ndarray]:
     used = vertices[np.bincount(faces.ravel(), minlength=len(vertices)) > 0]
     sides = np.ptp(used, axis=0)
     return vertices - used.min(axis=0), np.maximum(sides, 1e-3 * sides.max() or 1)
+
+
+def face_points(found: Correspondence) -> dict[int, tuple[int, int]]:
+    """The source's and the target's vertex for each point of a fitted face."""
+    marked = found._marked
+    numbers = sorted(int(name.split()[2]) for name in marked if name.startswith("target point"))
+    ends = {number: [marked.get(f"{side} point {number}") for side in ("source", "target")] for number in numbers}
+    return {
+        number: (int(one[0]), int(other[0]))
+        for number, (one, other) in ends.items()
+        if one is not None and other is not None
+    }
+
+
+def face_verdict(found: Correspondence) -> str:
+    """Apart from the body's. Nothing if neither mesh has a face."""
+    if points := face_points(found):
+        sure = float(np.mean(found.confidence[[row for _, row in points.values()]]))
+        return (
+            "The faces were found, and fit well."
+            if sure > _FACE_FITS
+            else "The faces were found, but are unlike. Check the points."
+        )
+    lacking = [side for side in ("source", "target") if f"{side} faceless" in found._marked]
+    return (
+        f"No face was found on the {lacking[0]}. If it has one, add landmarks at its eyes and mouth." if lacking else ""
+    )

@@ -133,6 +133,10 @@ def load(source: Character, target: Character) -> Correspondence | None:
     return identified(replace(found, _marked=_load_marked(source, target)), source, target)
 
 
+def has_face_points(obj: bpy.types.Object) -> bool:
+    return any(name.startswith("target point") for name in obj.data.get(_MARKED, ()))
+
+
 def clear(obj: bpy.types.Object) -> None:
     """Remove the map from an object in Object mode."""
     mesh = obj.data

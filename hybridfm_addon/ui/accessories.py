@@ -49,7 +49,9 @@ class HYBRIDFM_OT_leave_out(OnPair, Reporting):
         sides = pair.characters()
         marked, chosen = valid_map(*sides)._marked, {}
         for side, character in zip(_SIDES, sides, strict=True):
-            rows = np.concatenate([np.zeros(0, int), *(marked[name] for name in marked if name.startswith(side))])
+            rows = np.concatenate(
+                [np.zeros(0, int), *(marked[name] for name in marked if name in (f"{side} aside", f"{side} suspect"))]
+            )
             chosen[side] = {obj: own for obj, own in preview.by_object(character, rows).items() if own.any()}
         objects = [obj for side in chosen.values() for obj in side]
         if not objects:

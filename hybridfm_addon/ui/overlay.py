@@ -34,6 +34,7 @@ void main() {
 """
 _LIFT = 0.01  # of a mesh's size, towards the eye: the colours must cover the mesh itself, subdivided or not
 _BLACK, _WHITE, _ORANGE, _RED = (0, 0, 0, 1), (1, 1, 1, 1), (1, 0.65, 0.15, 1), (1, 0.2, 0.2, 1)
+_BLUE = 0.3, 0.7, 1, 1
 
 _handles: list[Any] = []
 
@@ -102,17 +103,22 @@ def _draw_marks() -> None:
         _banner(status.view.hint)
     if status.view.pending is not None:
         _dot(status.view.pending, "+", _WHITE)
-    numbered = context.scene.hybridfm.show_landmarks and context.space_data.overlay.show_overlays
-    if not status.can_look(context) or not (status.view.hint or (numbered and status.has_landmarks(context))):
+    settings, overlays = context.scene.hybridfm, context.space_data.overlay.show_overlays
+    numbered, face = settings.show_landmarks and overlays, (settings.show_face and overlays) or status.view.hint
+    wanted = status.view.hint or (numbered and status.has_landmarks(context)) or (face and status.has_face(context))
+    if not status.can_look(context) or not wanted:
         return
     shot = status.snapshot(context)
+    for ends in shot.face_points.values() if face else ():
+        for point in ends:
+            _dot(point, "", _BLUE, 2.5)
     for number, mark in enumerate(shot.marks if numbered else (), 1):
         for point in mark.points:
             _dot(point, str(number), _RED if mark.problem else _ORANGE)
     if shot.probe:
         _line(*shot.probe[:2])
         for point in shot.probe[:2]:
-            _dot(point, "", _WHITE)
+            _dot(point, "", _WHITE, 4)
 
 
 def _banner(text: str) -> None:
@@ -132,12 +138,12 @@ def _on_screen(point: np.ndarray) -> np.ndarray | None:
     return None if found is None else np.array(found)
 
 
-def _dot(point: np.ndarray, text: str, color: tuple[float, ...]) -> None:
+def _dot(point: np.ndarray, text: str, color: tuple[float, ...], radius: float = 9) -> None:
     centre, scale = _on_screen(point), bpy.context.preferences.system.ui_scale
     if centre is None:
         return
     turn = np.linspace(0, 2 * np.pi, 20, endpoint=False)
-    circle, radius = np.stack([np.cos(turn), np.sin(turn)], axis=1), 9 if text else 4
+    circle = np.stack([np.cos(turn), np.sin(turn)], axis=1)
     _fill(centre + circle * (radius + 1.5) * scale, _BLACK)
     _fill(centre + circle * radius * scale, color)
     blf.size(0, 12 * scale)

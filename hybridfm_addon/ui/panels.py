@@ -7,7 +7,7 @@ import bpy
 
 from hfm_core import InputError
 
-from . import accessories, image_model, rigging, running, status
+from . import accessories, face, image_model, rigging, running, status
 from .pair import Meshes, in_panel, selected_pair
 from .properties import KINDS
 from .viewing import FUNCTIONS, MODES
@@ -92,6 +92,7 @@ class HYBRIDFM_PT_result(Sidebar):
             paragraph(layout, warning, "ERROR")
         image_model.draw_offer(layout, shot.warnings)
         accessories.draw(layout, shot, problem)
+        face.draw(layout, context, shot, problem)
         if shot.guess:
             layout.label(text=f"This is guess {shot.guess + 1}")
         button(layout, "next_guess", problem, icon="FILE_REFRESH")

@@ -80,17 +80,29 @@ class Picking(OnPair, Reporting):
             return {"CANCELLED"}
         if not pressed or event.type != "LEFTMOUSE" or event.alt:  # Alt and a click may be the way to orbit
             return {"PASS_THROUGH"}
-        ray = _ray_under_mouse(context, event)
-        if ray is None:  # on a panel or another editor: the user has moved on
+        if region_under_mouse(context, event) is None:  # on a panel or another editor: the user has moved on
             self.cancel(context)
             return {"CANCELLED", "PASS_THROUGH"}
+        return self.click(context, event)
+
+    def click(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
         result = {"CANCELLED"}
         try:
-            result = self.guarded(lambda: self._click(*ray))
+            result = self.guarded(lambda: self._click(context, event))
         finally:
             if result & {"FINISHED", "CANCELLED"}:
                 self.cancel(context)
         return result
+
+    def hit(self, context: bpy.types.Context, event: bpy.types.Event) -> Hit | None:
+        """The nearest of the meshes in `roles` under the mouse, which is over a viewport."""
+        region = region_under_mouse(context, event)
+        assert region is not None
+        point = event.mouse_x - region.x, event.mouse_y - region.y
+        ray = region_2d_to_origin_3d(region, region.data, point), region_2d_to_vector_3d(region, region.data, point)
+        sides = dict(zip(("source", "target"), found_again(self._marks).characters(), strict=True))
+        hits = [hit for role in self.roles if (hit := pick(sides[role], role, *ray))]
+        return min(hits, key=lambda hit: hit.distance, default=None)
 
     def cancel(self, context: bpy.types.Context) -> None:
         status.view.pending = status.view.probe = None
@@ -99,16 +111,15 @@ class Picking(OnPair, Reporting):
             context.window.cursor_modal_restore()
         status.changed()
 
-    def _click(self, origin: Vector, direction: Vector) -> set[str]:
-        sides = dict(zip(("source", "target"), found_again(self._marks).characters(), strict=True))
-        hits = [hit for role in self.roles if (hit := pick(sides[role], role, origin, direction))]
-        if hits and self.clicked(sides["source"], sides["target"], min(hits, key=lambda hit: hit.distance)):
+    def _click(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        hit = self.hit(context, event)
+        if hit and self.clicked(*found_again(self._marks).characters(), hit):
             return {"FINISHED"}
         status.view.hint = self.hint()
-        return {"RUNNING_MODAL"} if hits else {"PASS_THROUGH"}  # a miss may be meant for the navigation gizmo
+        return {"RUNNING_MODAL"} if hit else {"PASS_THROUGH"}  # a miss may be meant for the navigation gizmo
 
 
-def _ray_under_mouse(context: bpy.types.Context, event: bpy.types.Event) -> tuple[Vector, Vector] | None:
+def region_under_mouse(context: bpy.types.Context, event: bpy.types.Event) -> bpy.types.Region | None:
     """The click comes with the sidebar's context, so the viewport under it has to be looked for."""
     under = [
         region
@@ -117,9 +128,4 @@ def _ray_under_mouse(context: bpy.types.Context, event: bpy.types.Event) -> tupl
         for region in area.regions
         if 0 <= event.mouse_x - region.x < region.width and 0 <= event.mouse_y - region.y < region.height
     ]
-    if [region.type for region in under] != ["WINDOW"]:
-        return None
-    region = under[0]
-    point = event.mouse_x - region.x, event.mouse_y - region.y
-    origin = region_2d_to_origin_3d(region, region.data, point)
-    return origin, region_2d_to_vector_3d(region, region.data, point)
+    return under[0] if [region.type for region in under] == ["WINDOW"] else None

@@ -214,6 +214,7 @@ class HybridFMSettings(MatchOptions, TransferOptions, bpy.types.PropertyGroup):
     )
     as_shape_key: wrap_property()
     bake_detail: detail_property()
+    show_face: plain(BoolProperty, "Show Face Points", "Draw the points that were found on both faces", default=True)
     show_landmarks: plain(BoolProperty, "Show Landmarks", "Draw the numbered landmarks in the viewport", default=True)
     # A tick box for each kind, with its own tooltip: Blender's sets of options need Shift to choose several.
     __annotations__ |= {

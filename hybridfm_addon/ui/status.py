@@ -7,6 +7,7 @@ import functools
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import bpy
@@ -62,6 +63,8 @@ class Snapshot:
     warnings: list[str] = field(default_factory=list)
     guess: int = 0
     marked: dict[str, list[str]] = field(default_factory=dict)  # the names of what is "aside", and "suspect"
+    face_verdict: str = ""
+    face_points: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)  # on the source and the target
     marks: list[Mark] = field(default_factory=list)
     marks_unused: bool = False
     layers: list[Layer] = field(default_factory=list)
@@ -144,6 +147,10 @@ def on_show(context: bpy.types.Context, or_active: bool) -> list[Meshes]:
 
 def has_landmarks(context: bpy.types.Context) -> bool:
     return any(landmarks.PROPERTY in obj for obj in in_panel(context, "target"))
+
+
+def has_face(context: bpy.types.Context) -> bool:
+    return any(stored.has_face_points(obj) for obj in in_panel(context, "target"))
 
 
 def shape_of(character: Character) -> tuple[str, ...]:
@@ -232,9 +239,11 @@ def _describe(
     if head and found:
         shot.grade, shot.verdict = preview.verdict(np.delete(found.confidence, found._marked.get("target aside", [])))
         shot.warnings, shot.guess = found.warnings, head.options.get("guess", 0)
-        for name, marked in found._marked.items():
-            side, kind = name.split()
-            shot.marked.setdefault(kind, []).extend(preview.named(source if side == "source" else target, marked))
+        for (side, character), kind in product((("source", source), ("target", target)), ("aside", "suspect")):
+            if (marked := found._marked.get(f"{side} {kind}")) is not None:
+                shot.marked.setdefault(kind, []).extend(preview.named(character, marked))
+        shot.face_verdict, points = preview.face_verdict(found), preview.face_points(found).items()
+        shot.face_points = {number: (shown(source)[one], shown(target)[other]) for number, (one, other) in points}
         rows = [[landmark.source.row, landmark.target.row] for landmark in placed if not landmark.problem]
         shot.marks_unused = rows != (head.options.get("landmarks") or [])
         if view.probe is not None and view.probe < len(found.face):

@@ -11,7 +11,6 @@ from ..generated.rig import Y, Z, factor
 from ..generated.sculpt import waves
 from .head import Head, cord, ellipsoid, grid_faces, with_mirror_image
 
-_ROUND = np.pi - 2 * np.pi * np.arange(at.OUTLINE) / at.OUTLINE  # the angles of an outline's points
 _FINE = 120, 70  # rings and meridians of one half of a head that can be carved
 
 
@@ -106,7 +105,7 @@ def _eyes(sketch: _Sketch, points: np.ndarray, drop: float) -> None:
     x, kind = 0.5 - half, rng.choice(["ball", "disc", "dent", "lidded", "dome"] if sketch.carved else ["ball", "disc"])
     if sketch.carved and rng.random() < 0.5:  # a socket
         sketch.swell((x, 0.02), (1.9 * half, 1.9 * high), -rng.uniform(0.02, 0.14), rng.uniform(0.4, 1))
-    outline = x + half * np.cos(_ROUND), high * np.sin(_ROUND)
+    outline = x + half * np.cos(at.ANGLES), high * np.sin(at.ANGLES)
     if kind in ("ball", "disc"):
         deep = half * (rng.uniform(0.5, 1.1) if kind == "ball" else rng.uniform(0.15, 0.4))
         front = sketch.stick(x, 0, (half, deep, high), 0, 2 if kind == "ball" else rng.choice([2.5, 8]))
@@ -150,7 +149,7 @@ def _mouth(sketch: _Sketch, points: np.ndarray, drop: float, is_animal: bool) ->
         half * rng.normal(0.15, 0.22),
         rng.choice([0, min(half * rng.uniform(0.1, 0.6), 0.3 * drop)], p=[0.6, 0.4]),
     )
-    smile, across = min(smile, 0.4 * drop), np.cos(_ROUND).round(1) / (1 + 0.4 * (np.arange(at.OUTLINE) % 2))
+    smile, across = min(smile, 0.4 * drop), np.cos(at.ANGLES).round(1) / (1 + 0.4 * (np.arange(at.OUTLINE) % 2))
     lip = factor(rng, 0.015, 0.06)
 
     def line(across: np.ndarray, side: np.ndarray | float) -> np.ndarray:
@@ -159,7 +158,7 @@ def _mouth(sketch: _Sketch, points: np.ndarray, drop: float, is_animal: bool) ->
     if sketch.carved and is_animal and rng.random() < 0.6:  # the two pads of an upper lip
         pad = half / 2, rng.uniform(0.12, 0.25)
         sketch.swell((pad[0], pad[1] + gap - drop), (1.1 * pad[0], 1.1 * pad[1]), rng.uniform(0.04, 0.16), 0.8)
-    points[at.LIPS] = line(across, np.sign(np.sin(_ROUND).round(1)))
+    points[at.LIPS] = line(across, np.sign(np.sin(at.ANGLES).round(1)))
     points[[at.UPPER_LIP, at.LOWER_LIP]] = sketch.on_skin(0, -drop + (gap + 1.5 * lip) * np.array([1, -1]))
     if not sketch.carved or rng.random() < 0.25:
         steps = np.linspace(0, 1, 7)

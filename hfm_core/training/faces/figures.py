@@ -5,11 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from ...face import points as at
-from ...face.relief import FAR, Window, channels, drawn
+from ...face.relief import FAR, Window, drawn
 from ...geometry.mesh import Mesh, submesh
-from ...geometry.vectors import lengths, unit
+from ...geometry.vectors import lengths
 from ...network.devices import Device
 from ...vision.dinov2 import ImageModel
+from ...vision.faces import LIKE, PATCHES, likeliest, looks, looks_at
 from ...vision.render import camera
 from ..generated.artists import figure_files, read_parts
 from .cartoons import cartoon
@@ -17,13 +18,9 @@ from .head import Head
 from .humans import Humans, human
 
 _HEAD = 1  # its column among a figure's parts
-_PATCHES = 24  # along a side of the image model's picture
 _REFERENCES = 24  # generated heads, each of which votes on a figure's points
-_SHARPNESS = 30  # of a vote's soft choice among the patches, for each unit of cosine
 _AGREEING, _QUORUM = 0.2, 0.6  # votes within this many spans of their median agree, and this share must
-_LIKE_AN_EYE = 0.35  # a cosine. The votes agree on a blank ball too, which gets about 0.15
 _LEAST_SPAN = 0.14  # of the picture: eyes that are nearer together are within three patches
-_SPAN = 1.5  # the usual distance between the eyes' outer corners, in distances between their middles
 _MARKED = at.LEFT_EYE, at.LIPS, slice(at.NOSE_TIP, at.NOSE_TIP + 1)
 
 
@@ -44,29 +41,26 @@ def labelled(figures: list[tuple[Mesh, np.ndarray]], humans: Humans, model: Imag
         head = cartoon(rng) if number % 2 else human(humans, rng)
         window = Window(camera(0, 0), np.array([0, 0, -0.3]), 3.4)
         places = np.array([window.seen(head.points[rows]).mean(axis=0)[:2] for rows in _MARKED])
-        patch = np.nan_to_num((places + 0.5) * _PATCHES).astype(int).clip(0, _PATCHES - 1) @ [1, _PATCHES]
-        references.append(_looks(head.mesh, window, model)[patch] + 0 * places[:, :1])
+        references.append(
+            looks_at(looks(head.mesh, window, model, Device()), np.nan_to_num(places)) + 0 * places[:, :1]
+        )
     heads = [_labelled(mesh, head, np.array(references), model) for mesh, head in figures]
     return [head for head in heads if head]
 
 
 def _labelled(mesh: Mesh, head: np.ndarray, references: np.ndarray, model: ImageModel) -> Head | None:
-    points, steps = submesh(mesh, head)[0].vertices, (np.arange(_PATCHES) + 0.5) / _PATCHES - 0.5
+    points = submesh(mesh, head)[0].vertices
     width = 1.15 * min(np.ptp(points[:, 2]), 1.6)  # a tall hat must not make the face small
     window = Window(camera(0, 0), np.array([0, 0, points[:, 2].min() + 0.45 * width]), max(width, 1.15))
-    patches = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
-    cosines = references @ _looks(mesh, window, model).T
-    cosines[:, 0, patches[:, 0] < 0] = cosines[:, 1:, np.abs(patches[:, 0]) > 1 / _PATCHES] = -1
-    if np.median(cosines[:, 0].max(axis=1)) < _LIKE_AN_EYE:
+    votes, cosines = likeliest(references, np.array([1, 0, 0]), looks(mesh, window, model, Device()))
+    if np.median(cosines[:, 0]) < LIKE:
         return None
-    odds = np.exp(_SHARPNESS * cosines)
-    votes = odds @ patches / odds.sum(axis=2, keepdims=True)
     eye, mouth, nose = places = np.nanmedian(votes, axis=0)
-    span = 2 * _SPAN * eye[0]
+    span = 2 * eye[0] / at.SPACING_OF_SPAN
     sure = (lengths(votes - places) < _AGREEING * span).sum(axis=0) > _QUORUM * np.isfinite(votes[..., 0]).sum(axis=0)
     if span < _LEAST_SPAN or not sure[:2].all() or not 0.2 < (mouth[1] - eye[1]) / span < 1.3:
         return None
-    found, depth = np.full((at.COUNT, 3), np.nan), drawn(mesh, window, 8 * _PATCHES)[0]
+    found, depth = np.full((at.COUNT, 3), np.nan), drawn(mesh, window, 8 * PATCHES)[0]
     marks = {at.RIGHT_EYE.start: eye * [-1, 1], at.LEFT_EYE.start: eye, at.LIPS.start: mouth * [0, 1]}
     marks |= {at.NOSE_TIP: nose * [0, 1]} if sure[2] and eye[1] < nose[1] < mouth[1] else {}
     for rows in (at.RIGHT_EYE, at.LEFT_EYE, at.MOUTH_POINTS, _MARKED[2]):
@@ -77,11 +71,3 @@ def _labelled(mesh: Mesh, head: np.ndarray, references: np.ndarray, model: Image
                 return None
     centre, scale = found[at.EYES].mean(axis=0), span * window.width
     return Head(Mesh((mesh.vertices - centre) / scale, mesh.faces), (found - centre) / scale, (np.zeros(3), np.ones(3)))
-
-
-def _looks(mesh: Mesh, window: Window, model: ImageModel) -> np.ndarray:
-    """(patches, d) unit features of a grey view, averaged with those of its mirror image."""
-    _, down, facing, _, _, covered = channels(drawn(mesh, window, _PATCHES * model.patch_size)[0][None])[0]
-    grey = np.where(covered > 0, 0.25 + 0.6 * (0.85 * facing + 0.5 * down).clip(0), 1)[..., None].repeat(3, axis=2)
-    features = model.patch_features(grey[None], Device())[0]
-    return unit(features + features[:, ::-1]).reshape(_PATCHES**2, -1)

@@ -39,7 +39,7 @@ def read_humans() -> Humans:
     bust = (offsets[:, 2] > -_BUST) & (np.abs(offsets[:, 0]) < _BUST)
     mesh, used = submesh(Mesh(offsets, body.mesh.faces), bust[body.mesh.faces].all(axis=1))
     skin = patches_of(mesh, weld(mesh))
-    found = OpeningFinder(skin, int(np.bincount(skin.patch).argmax())).openings(deep=True)
+    found = OpeningFinder(skin, int(np.bincount(skin.patch).argmax())).openings()
     places = [(-0.33, -0.1, 0), (0.33, -0.1, 0), (0, -0.25, -0.75)]
     openings = [min(found, key=lambda each: lengths(each.centre - place) - each.width) for place in places]
     rims = [skin.origin[_from_right(each, skin.mesh.vertices)] for each in openings]

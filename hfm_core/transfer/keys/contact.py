@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from ...face.features import MOUTH, Face
+from ...face.parts import Part
 from ...face.rims import Curve, lining_of
 from ...geometry.closest import Surface
 from ...geometry.mesh import Mesh, half_edges, submesh
@@ -15,7 +16,6 @@ from ...geometry.operators import components, edge_distances, edge_graph
 from ...geometry.solver import Membrane
 from ...geometry.vectors import dot, lengths
 from ...geometry.weld import paired_half_edges
-from .parts import Part
 
 _MARGIN = 0.3  # from the rim: the edge of a lid, which may be several vertices thick
 _REACH = 0.6  # from the rim: the skin that shares a correction

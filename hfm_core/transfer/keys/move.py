@@ -4,16 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...face.features import FEATURE_NAMES, HEAVY, MOUTH, FacePair, paired_faces
+from ...face.features import FEATURE_NAMES, MOUTH, Face
+from ...face.pairing import FacePair
+from ...face.parts import face_parts
 from ...face.patches import Patches
 from ...geometry.mesh import vertex_areas
 from ...geometry.surface_map import SurfaceMap
 from ...geometry.vectors import lengths
 from ...progress import Progress, silent
-from ...shape.shape import shape_of
+from ...shape.analysis import faces_of
 from ..frames import exact_affine, moved_offsets, offset_frames
 from .contact import Contact, LidMargin
-from .parts import LooseParts, face_parts
+from .parts import LooseParts
 
 _UNSURE = 0.4  # mean confidence over what a key moves, under which it is named
 _MISSED = 0.25  # of a key's motion: where the target gets less than this, the map has passed its region by
@@ -34,8 +36,9 @@ def move_keys(mapping: SurfaceMap, keys: list[Key], progress: Progress = silent)
     """Each key on the target, and what is in doubt about it: nothing, "region", or the name of an eye or the mouth."""
     frames, found = offset_frames(mapping), []
     exact = exact_affine(mapping) is not None
-    pair = None if exact else _faces(mapping)
-    correct = _Correction(mapping, frames, pair) if pair else None
+    pair = None if exact else faces_of(mapping)
+    agreed = bool(pair and pair.agrees_with(mapping))
+    correct = _Correction(mapping, frames, pair) if pair and agreed else None
     areas = vertex_areas(mapping.source), vertex_areas(mapping.target)
     for done, (rows, values) in enumerate(keys):
         progress(done / len(keys), "Transferring shape keys")
@@ -44,19 +47,11 @@ def move_keys(mapping: SurfaceMap, keys: list[Key], progress: Progress = silent)
         offsets = correct.led(offsets) if correct else offsets
         moved = moved_offsets(mapping, frames, offsets)
         doubt = "region" if not exact and _is_doubtful(mapping, areas, offsets) else ""
-        if pair and correct and len(rows):
-            moved, doubt = correct(offsets, moved), _lacking_feature(pair, offsets) or doubt
+        if pair and len(rows):
+            moved = correct(offsets, moved) if correct else moved
+            doubt = _lacking_feature(pair.source, pair.shared * agreed, offsets) or doubt
         found.append((Key.of(moved), doubt))
     return found
-
-
-def _faces(mapping: SurfaceMap) -> FacePair | None:
-    source = shape_of(mapping.source).survey()
-    if not source.openings and len(mapping.target.faces) > HEAVY:
-        return None
-    target = shape_of(mapping.target).survey()
-    origin = target.skin.origin
-    return paired_faces(source, target, mapping.images[origin], mapping.confidence[origin])
 
 
 class _Correction:
@@ -64,9 +59,9 @@ class _Correction:
 
     def __init__(self, mapping: SurfaceMap, frames: np.ndarray, pair: FacePair) -> None:
         self._mapping, self._pair, origin = mapping, pair, pair.target.skin.origin
-        parts, images = face_parts(pair.target, pair.source), mapping.images[origin]
+        parts, images = face_parts(pair.target), mapping.images[origin]
         self._contacts = [Contact(pair.target, number, images, frames[origin], parts) for number in pair.shared]
-        self._parts = LooseParts(pair, parts) if pair.agreed and pair.target.patch >= 0 else None
+        self._parts = LooseParts(pair, parts)
         self._margins = [LidMargin(pair.source, number) for number in pair.shared if number != MOUTH]
 
     def led(self, offsets: np.ndarray) -> np.ndarray:
@@ -78,13 +73,12 @@ class _Correction:
         return _with_changes(skin, offsets, new)
 
     def __call__(self, offsets: np.ndarray, moved: np.ndarray) -> np.ndarray:
-        if not self._parts:
-            return moved
         skin, theirs = self._pair.target.skin, offsets[self._pair.source.skin.origin]
         pulled, new = self._mapping.pull(offsets)[skin.origin], moved[skin.origin]
         self._parts.move_rigid(theirs, new)
         for contact in self._contacts:
             contact.keep(pulled, new)
+        self._parts.keep_teeth_inside(new)
         self._parts.follow_skin(new)
         return _with_changes(skin, moved, new)
 
@@ -103,11 +97,10 @@ def _is_doubtful(mapping: SurfaceMap, areas: tuple[np.ndarray, np.ndarray], offs
     return bool(np.average(mapping.confidence, weights=areas[1] * ours**2 + 1e-300) < _UNSURE)
 
 
-def _lacking_feature(pair: FacePair, offsets: np.ndarray) -> str:
+def _lacking_feature(face: Face, shared: list[int], offsets: np.ndarray) -> str:
     """An opening that the key opens or shuts, and that was not found on the target."""
-    face = pair.source
     for number, opening in enumerate(face.features):
-        if opening and number not in pair.shared:
+        if opening and number not in shared:
             rim = face.rim(number)
             rest, step = (
                 (values[rim.upper].mean(axis=0) - values[rim.lower].mean(axis=0)) @ rim.axes[1]

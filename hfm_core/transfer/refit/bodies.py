@@ -13,9 +13,7 @@ from ...geometry.solid import Solid
 from ...geometry.surface_map import SurfaceMap
 from ...geometry.vectors import dot
 from ...geometry.visibility import faces_in_view, fan
-from ...network.devices import Device
-from ...network.predictor import built_in_weights
-from ...shape.analysis import ShapeAnalysis
+from ...shape.analysis import analysis_of
 from ...shape.shape import shape_of
 from ..wrap.fit import wrap
 
@@ -86,9 +84,8 @@ class Anatomy(NamedTuple):
 
 def anatomy_of(source: Mesh) -> Anatomy:
     """As the built-in model sees it."""
-    shape = shape_of(source)
-    analysis = ShapeAnalysis(shape, built_in_weights(), Device())
-    family = analysis.prediction.family
+    analysis = analysis_of(source)
+    shape, family = analysis.shape, analysis.prediction.family
     if family != "person":
         return Anatomy(np.full(len(shape.originals), family == "head"), None)
     top = analysis.prediction.rotation[2]

@@ -15,8 +15,10 @@ from ...geometry.mesh import Mesh, area_vectors, edge_table, interpolate, points
 from ...geometry.surface_map import SurfaceMap
 from ...geometry.vectors import dot, lengths, unit
 from ...progress import Progress, silent
+from ...shape.analysis import analysis_of
 from ...shape.shape import shape_of
 from ..frames import offset_frames, placement
+from .inside import insides_of, with_insides
 from .inverse import InverseMap
 
 _LEAST_COVER = 0.25  # of a loose part; with less, the target has nothing like it
@@ -57,16 +59,23 @@ def wrap(mapping: SurfaceMap, factor: np.ndarray, progress: Progress = silent) -
 
     facing = dot(shape.normals, interpolate(inverse.normals, corners, barycentric))
     covered = (inverse.covers(face, offsets) & (facing > 0))[one]
-    mass = vertex_areas(mesh)
+    sighting, within = analysis_of(source).sighting, np.zeros(len(one), bool)
+    head = sighting and shape.face(sighting)
+    for inside in (insides := insides_of(head) if head else []):
+        assert head is not None
+        within[vertex[head.skin.origin[np.r_[inside.lining, inside.parts]]]] = True
+    covered, mass = covered & ~within, vertex_areas(mesh)
     present = (np.bincount(part, mass * covered) > _LEAST_COVER * np.bincount(part, mass))[part]
-    covered &= present
+    covered, present = covered & present, present & ~within
     start = np.where(covered[:, None], points[one], riding[one])
     mirror = [np.sign(np.median(np.linalg.det(frames))) or 1, 1, 1]
     rest = Mesh(mesh.vertices * mirror * mapping.size_ratio(), mesh.faces)
     wrapped, faulty = _relaxed(rest, start, covered, present, shape_of(target).welded.mesh, progress)
-    return Wrapped(
-        np.where((vertex >= 0)[:, None], wrapped[vertex], riding), factor, rotation, faulty[vertex] & (vertex >= 0)
-    )
+    points = np.where((vertex >= 0)[:, None], wrapped[vertex], riding)
+    if head and insides and mirror[0] > 0:
+        rows = np.flatnonzero(within[vertex] & (head.skin.vertex >= 0))
+        points[rows] = with_insides(head, insides, points[head.skin.origin])[head.skin.vertex[rows]]
+    return Wrapped(points, factor, rotation, (faulty & ~within)[vertex] & (vertex >= 0))
 
 
 def _relaxed(

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from shapes import box, grid, square, symmetric, together
 
 from hfm_core.geometry.closest import Surface
-from hfm_core.geometry.mesh import Ball, Mesh, area_vectors
+from hfm_core.geometry.mesh import Mesh, area_vectors
 from hfm_core.geometry.operators import neighbour_mean
 from hfm_core.geometry.surface_map import SurfaceMap
 from hfm_core.geometry.vectors import dot, lengths, unit
@@ -154,7 +154,6 @@ def test_the_face_fit_lays_each_rim_on_its_own():
     source, target = head(parts=()), head(eye=(0.016, 0.008), eye_z=0.022, parts=())
     places = Surface(source.mesh).locate(target.mesh.vertices)
     first = SurfaceMap(source.mesh, target.mesh, *places, np.ones(len(target.mesh.vertices)))
-    everywhere = Ball(np.zeros(3), np.inf)
     found = with_face_fitted(first, Constraints(Shape(source.mesh), Shape(target.mesh), heads=(everywhere,) * 2))
     before, after = (
         lengths(each.images[target.rims[0]] - source.mesh.vertices[source.rims[0]]).mean() for each in (first, found)

@@ -5,13 +5,13 @@ from functools import cache
 import igl
 import numpy as np
 import pytest
-from heads import RADII, Head, head
+from heads import RADII, Head, head, sightings
 from paper_shapes import ball
 
 from hfm_core.face import openings
 from hfm_core.face.patches import patches_of
 from hfm_core.geometry.closest import Surface
-from hfm_core.geometry.mesh import Ball, Mesh
+from hfm_core.geometry.mesh import Mesh
 from hfm_core.geometry.surface_map import SurfaceMap
 from hfm_core.geometry.vectors import unit
 from hfm_core.geometry.weld import weld
@@ -48,8 +48,7 @@ def moved(source, target, found):
 @cache
 def transferred(name, source_parts=("eyeball", "teeth")):
     source, target = head(parts=source_parts), head(**TARGETS[name])
-    everywhere = Ball(np.zeros(3), np.inf)
-    constraints = Constraints(Shape(source.mesh), Shape(target.mesh), heads=(everywhere, everywhere))
+    constraints = Constraints(Shape(source.mesh), Shape(target.mesh), faces=sightings(source, target))
     found = with_face_fitted(rough_map(source, target), constraints)
     return target, found, *moved(source, target, found)
 
@@ -112,7 +111,7 @@ def test_a_dense_skin_has_the_rims_that_rays_from_all_its_faces_would_find(monke
 
     def rims(samples):
         monkeypatch.setattr(openings, "_MOST_SAMPLES", samples)
-        return {frozenset(each.rim.tolist()) for each in openings.OpeningFinder(patches, 0).openings(deep=True)}
+        return {frozenset(each.rim.tolist()) for each in openings.OpeningFinder(patches, 0).openings()}
 
     exact = rims(len(mesh.faces))
     assert len(exact) == 4  # the eyes, the mouth and the nape
