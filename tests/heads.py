@@ -49,15 +49,31 @@ class Head:
 
 
 @cache
-def head(eye=(0.013, 0.005), lips=(0.022, 0.0005), sides=24, lined=True, parts=("eyeball", "teeth"), eye_z=0.015):
-    """`eye` and `lips` are half the width and half the height of each opening."""
+def head(
+    eye=(0.013, 0.005),
+    lips=(0.022, 0.0005),
+    sides=24,
+    lined=True,
+    parts=("eyeball", "teeth"),
+    eye_z=0.015,
+    sealed=False,
+):
+    """`eye` and `lips` are half the width and half the height of each opening. A `sealed` head is a sculpt."""
     spread = 0.018 + eye[0]
     openings = [(-spread, eye_z, *eye), (spread, eye_z, *eye), (0, -0.058, *lips)]
     flat, faces, rims = _skin(openings, sides)
     points = on_skull(*flat.T)
     lid, jaw = _weights(flat, openings, rims)
     blink = on_skull(flat[:, 0], flat[:, 1] + lid) - points
-    for number, rim in enumerate(rims if lined else ()):
+    for number, rim in enumerate(rims if sealed else ()):
+        last, middle = rim, points[rim].mean(axis=0)
+        for share in (0.9, 0.65, 0.35, 0.02):
+            ring, depth = len(points) + np.arange(sides), 0.002 if number == 2 else 0.0015 - 0.004 * (1 - share**2)
+            points = np.r_[points, middle + share * (points[rim] - middle) + [0, depth, 0]]
+            blink, jaw = np.r_[blink, blink[rim]], np.r_[jaw, jaw[rim]]
+            faces, last = np.r_[faces, _band(last, ring)], ring
+        faces = np.r_[faces, np.c_[np.full(sides - 2, last[0]), last[1:-1], last[2:]]]
+    for number, rim in enumerate(rims if lined and not sealed else ()):
         depth, last, middle = 0.012 if number == 2 else eye[0] / 2, rim, points[rim].mean(axis=0)
         bulge = np.outer(np.sin(2 * np.pi * np.arange(sides) / sides), [0, 0, 1])
         for back, swell in ((0.3, 0.1), (1, 1.3), (3, 1.3), (4.5, 0.3)):

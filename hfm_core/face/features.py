@@ -27,9 +27,10 @@ _HEAD = 3.2  # spans from the face, within which the mesh is looked at
 _PIXELS = 2 * PIXELS  # of the picture from which depths are read
 _AROUND = slice(_PIXELS // 4, -_PIXELS // 4)  # its middle, which holds the eyes and the mouth
 _LID = np.array([0, 0.025, 0.06])  # spans outside an outline at which its depth is read
+_MOUTH = 0.25, 0.75  # spans: half the width of a usual one, and how far under the eyes it is
 _CAVITY = 0.45, 0.45, 1.0  # spans from the middle of each eye and the mouth, within which its cavity lies
-# The most distance in its widths, and ratio of widths, between an opening and a vague outline, or a sure one.
-_SAME_OPENING = {False: (1.0, 3.0), True: (0.35, 2.0)}
+_NEAR = {False: 1.0, True: 0.35}  # widths of an opening, between it and a vague outline or a sure one
+_WIDER = 3.0  # the most ratio of their widths: the corners of a mouth hide in its cheeks
 _EYEBALL_SHARE, _BULGE = 0.3, 0.5  # of an eye that an eyeball fills, and of its width by which one may stand out
 
 
@@ -91,6 +92,11 @@ class Face:
 def face_at(mesh: Mesh, welded: Welded, sighting: Sighting) -> Face | None:
     """None if the picture shows nothing of the mesh between the eyes and the mouth."""
     window, places, sure = sighting
+    if not sure[at.LIPS].any():  # lips that close flush show in no picture, and may still have a cavity behind them
+        places = places.copy()
+        places[at.LIPS] = places[at.EYES].mean(axis=0) + at.span_of(places) * (
+            _MOUTH[0] * np.c_[np.cos(at.ANGLES), 0 * at.ANGLES] + [0, _MOUTH[1]]
+        )
     skin = patches_of(mesh, welded, Ball(window.centre, _HEAD * sighting.span))
     all_depth, all_faces = drawn(skin.mesh, window, _PIXELS)
     # The skin is what shows most between the eyes and the mouth, where no hair or eyeball does.
@@ -161,13 +167,13 @@ def _lifted(places: np.ndarray, depth: np.ndarray) -> np.ndarray:
 
 def _fitting(openings: list[Opening], outline: np.ndarray, axes: np.ndarray, is_sure: bool) -> Opening | None:
     """The widest that lies where the (OUTLINE, 3) points do."""
-    (distance, ratio), middle = _SAME_OPENING[is_sure], outline.mean(axis=0)
+    distance, middle = _NEAR[is_sure], outline.mean(axis=0)
     width = lengths(outline[0] - outline[at.OUTLINE // 2]) + 1e-300
     fitting = [
         each
         for each in openings
         if lengths((each.centre - middle) @ axes.T * [1 if is_sure else 4, 1, 0.4]) < distance * max(width, each.width)
-        and 1 / ratio < each.width / width < ratio
+        and 1 / _WIDER < each.width / width < _WIDER
         and each.normal @ axes[2] > 0
     ]
     return max(fitting, key=lambda each: each.width, default=None)

@@ -14,6 +14,7 @@ _TRIES = 5  # faces with the nearest centres that are tried for a point: about t
 _TREE_SLACK = 0.2  # share by which those centres may be farther than the nearest, for a faster search
 _MOST_ON_CARD = 100_000  # faces; past this, comparing all with all outgrows a tree on any card
 _RAY_LENGTH = 2.0**30  # libigl's rays miss a face if this times its area is under 1e-6, as a dense sculpt's is
+_SKEW = 1e-9 * np.array([1, 1.618, 2.718])  # a ray exactly through an edge, as on a midline, can miss both its faces
 _CHUNK = 2048  # points whose candidate triangles fit in a processor's cache
 
 
@@ -47,7 +48,7 @@ class Surface:
 
     def hits(self, origins: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The same, and the (k, 3) barycentric coordinates there."""
-        rays = (np.ascontiguousarray(part, float) for part in (origins, _RAY_LENGTH * directions))
+        rays = (np.ascontiguousarray(part, float) for part in (origins, _RAY_LENGTH * (directions + _SKEW)))
         face, distance, far = self._tree.intersect_ray_first(*self.mesh, *rays)
         met = face >= 0
         far[~met] = 0

@@ -18,7 +18,7 @@ from ..face.skin import SPACING, FaceSkin
 from ..geometry.closest import AugmentedSurface, Surface
 from ..geometry.creases import creases
 from ..geometry.mesh import Mesh, interpolate
-from ..geometry.vectors import lengths
+from ..geometry.vectors import lengths, unit
 from .face_zoomout import are_alike, zoomed
 from .icp import FeatureMesh, Schedule, nonrigid_icp
 
@@ -36,7 +36,7 @@ _SCHEDULE = Schedule(
 _MOST_FITTED = 80_000  # vertices of the two skins; more keep the start, since each round of ICP would take seconds
 _ON_RIM = 0.15  # of an opening's width: a landmark this near to both rims says how they pair
 _OVERRULED = 0.5  # a landmark that the fit misses by this asks for something else than face to face
-_SLACK = 0.03  # by which a spline may miss a sure point: about the network's own error
+_SLACK = 0.03  # by which a sure point may be missed: about the network's own error
 _POINT_REACH = 0.25  # over which a point's miss is corrected after each round, and a landmark replaces the points
 
 
@@ -87,7 +87,8 @@ def registered_face(
     spread = moving.interpolator(held)
 
     def constraint(positions: np.ndarray) -> np.ndarray:
-        positions = positions + bumps @ ((wanted - positions[soft]) * [1, 1, 0])  # a picture says nothing of depth
+        misses = (wanted - positions[soft]) * [1, 1, 0]  # a picture says nothing of depth
+        positions = positions + bumps @ (misses - unit(misses) * np.minimum(lengths(misses), _SLACK * SPACING)[:, None])
         return positions + spread(goals - positions[held])
 
     positions, in_eye = constraint(start), closed_eyes(pair, moving) >= 0

@@ -42,7 +42,7 @@ _VERTICES_PER_MODE = 20  # with as many for each elastic function, the coarse pr
 _COARSE_PULL = 0.9  # of the way back to the proxy, so that a thin part keeps some thickness
 _HEAD_ROOM = 1.3  # times the radius of what the network takes for a head, since hair may hide the chin from it
 _FACELESS = "hand", "bird", "fish", "bug", "snake"  # families whose eyes do not both show from the front
-_SURE_FRONT = 0.9  # the network's trust in a front, from which no face is sought on the back
+_SURE_FRONT = 0.9  # the network's trust in a front, under which the scene's own is tried first, and its back too
 _ROUGHLY_SYMMETRIC = 0.5  # a plane's score: a walk or a turned head leaves the trunk's plane about this much
 _UPRIGHT = np.sin(np.radians(15))  # the most that the normal of an upright shape's plane rises
 
@@ -200,8 +200,12 @@ class ShapeAnalysis:
         mesh, found = self.shape.decimated.mesh, self.prediction
 
         def compute() -> dict[str, np.ndarray]:
-            fronts = [found.rotation, *[np.eye(3)] * (not alike(found.rotation, np.eye(3)))]
-            fronts += [YAWS[1] @ fronts[-1]] * (found.frame_probability * found.familiarity < _SURE_FRONT)
+            # An artist's up is more exact than the network's, and an artist's front is too if they are alike.
+            level = yaw(np.degrees(np.arctan2(found.rotation[1, 0], found.rotation[1, 1])))
+            front = level if alike(level, found.rotation) else found.rotation
+            fronts = [*[front] * (not alike(front, np.eye(3))), np.eye(3)]
+            if found.frame_probability * found.familiarity < _SURE_FRONT:
+                fronts = [*fronts[::-1], YAWS[1]]
             seen = sighted(mesh, (view for front in fronts for view in wide_views(mesh.vertices, front, self.head())))
             seen = looked_at(self.shape.welded.mesh, seen.window) or seen if seen and self.shape.is_decimated else seen
             return {str(number): np.asarray(each) for number, each in enumerate((*seen[0], *seen[1:]) if seen else ())}

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from heads import head
+from heads import head, sightings
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 from shapes import box, grid, square, symmetric, together
@@ -154,7 +154,9 @@ def test_the_face_fit_lays_each_rim_on_its_own():
     source, target = head(parts=()), head(eye=(0.016, 0.008), eye_z=0.022, parts=())
     places = Surface(source.mesh).locate(target.mesh.vertices)
     first = SurfaceMap(source.mesh, target.mesh, *places, np.ones(len(target.mesh.vertices)))
-    found = with_face_fitted(first, Constraints(Shape(source.mesh), Shape(target.mesh), heads=(everywhere,) * 2))
+    found = with_face_fitted(
+        first, Constraints(Shape(source.mesh), Shape(target.mesh), faces=sightings(source, target))
+    )
     before, after = (
         lengths(each.images[target.rims[0]] - source.mesh.vertices[source.rims[0]]).mean() for each in (first, found)
     )

@@ -116,3 +116,19 @@ def test_a_dense_skin_has_the_rims_that_rays_from_all_its_faces_would_find(monke
     exact = rims(len(mesh.faces))
     assert len(exact) == 4  # the eyes, the mouth and the nape
     assert rims(len(mesh.faces) // 20) == exact
+
+
+def test_teeth_stay_behind_a_chin_that_opens_less_than_they_would():
+    source, target = head(), head(sides=32, parts=ALL)
+    found = transferred("dressed")[1]
+    stiff = (
+        source.keys["jaw"]
+        * np.where(np.isin(np.arange(len(source.mesh.vertices)), source.part("teeth")), 3.5, 1)[:, None]
+    )
+    ((key, _),) = move_keys(found, [Key.of(stiff)])
+    points = target.mesh.vertices.copy()
+    points[key.rows] += key.offsets
+    depth = Surface(Mesh(points, target.mesh.faces[np.isin(target.mesh.faces[:, 0], target.parts["skin"])]))
+    teeth = points[target.part("teeth lower")]
+    assert depth.blocks(teeth, np.tile([0, 0, -1.0], (len(teeth), 1))).all()
+    assert (teeth - target.mesh.vertices[target.part("teeth lower")])[:, 2].mean() < -0.005

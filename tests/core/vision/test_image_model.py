@@ -1,18 +1,23 @@
 import hashlib
 import json
 import threading
+from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy as np
 import pytest
+from heads import head
 from shapes import box, dancer, error, person, together
 
 import hfm_core
 from hfm_core import InputError
+from hfm_core.auto.face_marks import sightings
 from hfm_core.correspondence import UNFAMILIAR
+from hfm_core.face import points as at
 from hfm_core.geometry.mesh import Mesh
 from hfm_core.io.download import Checksum
 from hfm_core.network.devices import Device
+from hfm_core.shape.analysis import analysis_of
 from hfm_core.training.generated.rig import stretched
 from hfm_core.vision import appearance, model_files
 from hfm_core.vision.dinov2 import load_image_model
@@ -91,6 +96,18 @@ def test_it_is_offered_for_an_unfamiliar_pair_whose_front_it_then_finds(model):
     assert (
         UNFAMILIAR in hfm_core.match(table, (table.vertices * [1.2, 1, 0.8] + 9, table.faces), placement="any").warnings
     )
+
+
+def test_it_stands_in_for_the_face_network_on_a_face_that_the_network_misses(model):
+    source, target = (
+        replace(analysis_of(each.mesh), image_model=model) for each in (head(), head(sides=32, eye_z=0.02))
+    )
+    vars(target)["sighting"] = None
+    window, places, sure = sightings(source, target)[1]
+    for outline, rim in zip(at.OUTLINES[:2], head(sides=32, eye_z=0.02).rims, strict=False):
+        wanted = window.seen(target.shape.mesh.vertices[rim])[:, :2].mean(axis=0)
+        assert np.linalg.norm(places[outline].mean(axis=0) - wanted) < 0.2 * at.span_of(places)
+        assert sure[outline].max() == 0.5
 
 
 def test_where_the_network_is_sure_it_does_not_run(tmp_path):
