@@ -21,6 +21,7 @@ class SurfaceMap(NamedTuple):
     # "source suspect" or "target suspect" is what a warning blames. "source point 7" and "target point 7" are one
     # of the points of a fitted face, and "source faceless" or "target faceless" is where none was found.
     marked: Mapping[str, np.ndarray] = {}
+    inverse: "SurfaceMap | None" = None  # the map the other way, if a registration found this one by moving the source
 
     @property
     def images(self) -> np.ndarray:

@@ -50,7 +50,31 @@ _COLLAPSED = 4e-3  # of a face's own area: a smaller image counts as folded
 
 
 def lifted(mapping: SurfaceMap, constraints: Constraints) -> SurfaceMap:
-    """From a map between the proxies to one from the target's decimated mesh to the source's fine one."""
+    """From a map between the proxies to one from the target's decimated mesh to the source's fine one.
+
+    The mesh whose proxy moved is the one that moves here too, since the other's fused limbs cannot be pulled open.
+    """
+    source, target = constraints.source.hierarchy, constraints.target.hierarchy
+    if mapping.inverse is None:
+        laid, ours, theirs = _laid(mapping, constraints)
+        meshes = source.fine, laid
+    else:
+        laid, theirs, ours = _laid(mapping.inverse, constraints.reversed())
+        meshes = laid, target.fine
+    there, here = (
+        np.c_[oriented_points(mesh, SURFACE_SIDE), own] for mesh, own in zip(meshes, (theirs, ours), strict=True)
+    )
+    wanted, held = constraints.fine_landmarks.T
+    here[held], surface = there[wanted], AugmentedSurface(there, source.fine.faces)
+    fine = _on_fine(mapping, constraints, *surface.locate(here))
+    if mapping.inverse:
+        there = np.c_[oriented_points(source.fine, SURFACE_SIDE), theirs]
+        surface = AugmentedSurface(there, source.fine.faces)
+    return _unsplit(_unfolded(fine, surface, there, held), target)
+
+
+def _laid(mapping: SurfaceMap, constraints: Constraints) -> tuple[Mesh, np.ndarray, np.ndarray]:
+    """The target's fine mesh on the source's, from a map between the proxies; and the descriptors of both."""
     source, target = constraints.source.hierarchy, constraints.target.hierarchy
     parts = match_components(target, carried(target, mapping.images), source)
     # These tell a hand from the face that it rests on.
@@ -70,13 +94,11 @@ def lifted(mapping: SurfaceMap, constraints: Constraints) -> SurfaceMap:
         for each, own, weight in zip((target, source), (ours, theirs), parts.inlier_weights, strict=True)
     )
     schedule = replace(schedule, affine=constraints.kin)
-    laid = Mesh(nonrigid_icp(moving, fixed, schedule, correct(parts.positions), correct), target.fine.faces)
-
-    coordinates = np.c_[oriented_points(source.fine, SURFACE_SIDE), theirs]
-    points, surface = np.c_[oriented_points(laid, SURFACE_SIDE), ours], AugmentedSurface(coordinates, source.fine.faces)
-    points[held] = coordinates[wanted]
-    fine = _unfolded(_on_fine(mapping, constraints, *surface.locate(points)), surface, coordinates, held)
-    return _unsplit(fine, target)
+    return (
+        Mesh(nonrigid_icp(moving, fixed, schedule, correct(parts.positions), correct), target.fine.faces),
+        ours,
+        theirs,
+    )
 
 
 def lifted_by_vertex(mapping: SurfaceMap, constraints: Constraints) -> SurfaceMap:

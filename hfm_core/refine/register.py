@@ -30,9 +30,7 @@ _JOINT_WEIGHT = 0.7  # about 1 / √2, so that two sets of descriptors side by s
 
 def registered(mapping: SurfaceMap, constraints: Constraints) -> SurfaceMap:
     """From a rough map between the proxies to a continuous one."""
-    found = [
-        (each, mapping._replace(face=at[0], barycentric=at[1])) for each, at in _attempts(mapping.images, constraints)
-    ]
+    found = list(_attempts(mapping, constraints))
     if constraints.guide and not constraints.landmarks_disagree:  # the features would lead back to their own guess
         found[1:] = [each for each in found[1:] if lengths(each[1].images - mapping.images).mean() < _SAME_GUESS]
     return min(found, key=lambda each: each[0])[1]
@@ -40,37 +38,39 @@ def registered(mapping: SurfaceMap, constraints: Constraints) -> SurfaceMap:
 
 def led_by_features(constraints: Constraints, schedule: Schedule) -> SurfaceMap:
     """The map between the proxies that the features give by themselves, with no rough one to start from."""
-    face, barycentric = _forward(constraints, constraints.feature_meshes, schedule)[1]
+    meshes = constraints.feature_meshes
+    face, barycentric = read_off(meshes, meshes[0].mesh.vertices, _laid(constraints, meshes, schedule)[1])
     return SurfaceMap(*constraints.proxies, face, barycentric, np.ones(len(face)))
 
 
-def _attempts(rough: np.ndarray, constraints: Constraints) -> Iterator[tuple[float, tuple[np.ndarray, np.ndarray]]]:
-    """The cost and the images of each way that is worth a try."""
+def _attempts(rough: SurfaceMap, constraints: Constraints) -> Iterator[tuple[float, SurfaceMap]]:
+    """The cost and the map of each way that is worth a try."""
     schedule, features = Schedule(affine=constraints.kin), constraints.feature_meshes
+
+    def forward(
+        meshes: tuple[FeatureMesh, FeatureMesh], schedule: Schedule, start: np.ndarray | None
+    ) -> tuple[float, SurfaceMap]:
+        found, positions = _laid(constraints, meshes, schedule, start)
+        face, barycentric = read_off(meshes, meshes[0].mesh.vertices, positions)
+        return found, rough._replace(face=face, barycentric=barycentric)
+
     if guide := constraints.guide:
-        meshes = constraints.with_descriptors(guide.descriptors, guide.weight)
-        yield _forward(constraints, meshes, guide.schedule.resumed(), rough)
+        yield forward(
+            constraints.with_descriptors(guide.descriptors, guide.weight), guide.schedule.resumed(), rough.images
+        )
     if constraints.landmarks_disagree:
         nearness = landmark_descriptors(*constraints.proxies, constraints.proxy_landmarks)
-        yield _forward(constraints, constraints.with_descriptors(nearness), schedule)
-    found, images = _forward(constraints, _with_hybrid_map(constraints), schedule.resumed(), rough)
+        yield forward(constraints.with_descriptors(nearness), schedule, None)
+    found, mapping = forward(_with_hybrid_map(constraints), schedule.resumed(), rough.images)
     # A surface cannot be pulled open where it is joined, so it matters which of the two moves.
     theirs, ours = map(genus, constraints.proxies)
-    yield found * (_GENUS_PENALTY if ours > theirs else 1), images
+    yield found * (_GENUS_PENALTY if ours > theirs else 1), mapping
     if found > _SIMILAR_COST and ours >= theirs and not guide:
-        reverse = constraints.reversed()
+        reverse, places = constraints.reversed(), features[1].mesh.vertices
         found, positions = _laid(reverse, reverse.feature_meshes, schedule)
-        yield found, read_off(features, positions, features[1].mesh.vertices)
-
-
-def _forward(
-    constraints: Constraints,
-    meshes: tuple[FeatureMesh, FeatureMesh],
-    schedule: Schedule,
-    start: np.ndarray | None = None,
-) -> tuple[float, tuple[np.ndarray, np.ndarray]]:
-    found, positions = _laid(constraints, meshes, schedule, start)
-    return found, read_off(meshes, meshes[0].mesh.vertices, positions)
+        inverse = SurfaceMap(*reverse.proxies, *read_off(features[::-1], places, positions), np.ones(len(positions)))
+        face, barycentric = read_off(features, positions, places)
+        yield found, rough._replace(face=face, barycentric=barycentric, inverse=inverse)
 
 
 def _laid(
