@@ -108,7 +108,7 @@ def _matched(
 
 def polishing_stages(pair: tuple[ShapeAnalysis, ShapeAnalysis], constraints: Constraints) -> list[tuple[str, Stage]]:
     """From a continuous map between the proxies to the finished one."""
-    people = constraints.kin and pair[0].prediction.family == "person" and not constraints.landmarks_disagree
+    people = all(each.prediction.family == "person" for each in pair) and not constraints.landmarks_disagree
     return [
         ("Fitting the surfaces", sure_at_landmarks),
         ("Fitting the surfaces", lifted),

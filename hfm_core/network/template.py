@@ -16,6 +16,7 @@ HALF_TURNS = np.array([[-1, -1, 1], [-1, 1, -1]])
 _ALONG_REVERSED = 0.3  # the weight of the reversed axis in turning a place: a forearm that points ahead stays one
 _TURN_SOFTNESS = 0.02  # a length: half the spacing of the anchors
 _PLACE_VOTE = 12  # per squared length, against a normal's 1, in telling how a reading is turned: they then count alike
+_OFF_MIDLINE = 0.02  # a length: nearer to the plane, a reading may stray across it and be right
 _COVER_REACH = 0.028  # a length: a vertex covers the anchors this near to its own
 _COVERED = 0.22  # of the typical density of a piece's own vertices, at which an anchor is half covered
 
@@ -41,7 +42,21 @@ class Template:
         by_axis = (_PLACE_VOTE * centred[0] * centred[1] + unit(places[:, 3:]) * points[:, 3:]).sum(axis=0)
         if (HALF_TURNS @ by_axis).max() <= by_axis.sum():
             return views
-        signs = HALF_TURNS[(HALF_TURNS @ by_axis).argmax()]
+        return self._turned(views, HALF_TURNS[(HALF_TURNS @ by_axis).argmax()])
+
+    def on_own_side(self, views: np.ndarray, across: np.ndarray) -> np.ndarray:
+        """The features of a symmetric shape, whose vertices are (n,) lengths to the left of its plane.
+
+        Its left limbs are on its left. One that the network took for the other was read back to front.
+        """
+        views = views.copy()
+        for view, sign in zip(views, (1, -1), strict=False):  # the second is of the mirror image
+            side = self.chances(view) @ self.places[:, 0] * np.sign(sign * across)
+            if len(rows := np.flatnonzero((side < -_OFF_MIDLINE) & (np.abs(across) > _OFF_MIDLINE / 2))):
+                view[rows] = self._turned(view[None, rows], HALF_TURNS[0])[0]
+        return views
+
+    def _turned(self, views: np.ndarray, signs: np.ndarray) -> np.ndarray:
         metric = np.r_[np.where(signs * [-1, 1, 1] < 0, _ALONG_REVERSED, 1), 1, 1, 1]
         squared = cdist(self.places * np.tile(signs, 2) * metric, self.places * metric, "sqeuclidean")
         turned = softmax(-squared / (2 * _TURN_SOFTNESS**2), axis=1) @ self.anchors

@@ -41,6 +41,7 @@ _COARSE_VERTICES = 600  # the fewest that keep limbs round and the network as go
 _VERTICES_PER_MODE = 20  # with as many for each elastic function, the coarse proxy gives them, in a fifth of the time
 _COARSE_PULL = 0.9  # of the way back to the proxy, so that a thin part keeps some thickness
 _HEAD_ROOM = 1.3  # times the radius of what the network takes for a head, since hair may hide the chin from it
+_OWN_PLANE = 0.9  # the cosine between a frame's left and the normal of the plane that parts left from right
 _FACELESS = "hand", "bird", "fish", "bug", "snake"  # families whose eyes do not both show from the front
 _SURE_FRONT = 0.9  # the network's trust in a front, under which the scene's own is tried first, and its back too
 _ROUGHLY_SYMMETRIC = 0.5  # a plane's score: a walk or a turned head leaves the trunk's plane about this much
@@ -99,7 +100,10 @@ class ShapeAnalysis:
                     self._inherited(self.whole if self.rotation is None else self.whole.turned(self.rotation))
                 )
             if self.rotation is None:
-                return asdict(self.predictor.predict(*self.predictor.predict_frame(self.rotation_hint)))
+                found = self.predictor.predict(*self.predictor.predict_frame(self.rotation_hint))
+                return asdict(
+                    replace(found, views=self._on_own_side(found.views, found.family, found.rotation, slice(None)))
+                )
             found = self.predictor.predict(self.rotation)
             return asdict(
                 replace(found, views=self._as_standing(found.views, found.family, self.rotation, slice(None)))
@@ -122,7 +126,17 @@ class ShapeAnalysis:
     ) -> np.ndarray:
         proxy, template = self.hierarchy.proxy, template_of(self.weights, family)
         points = oriented_points(Mesh(proxy.vertices @ rotation.T, proxy.faces), 1)[rows]
-        return template.as_standing(views, points) if template else views
+        return self._on_own_side(template.as_standing(views, points), family, rotation, rows) if template else views
+
+    def _on_own_side(
+        self, views: np.ndarray, family: str, rotation: np.ndarray, rows: np.ndarray | slice
+    ) -> np.ndarray:
+        template = template_of(self.weights, family)
+        planes = [plane for plane in self.shape.fine_planes if abs(plane.normal @ rotation[0]) > _OWN_PLANE]
+        if not template or not planes or family == "hand":
+            return views
+        across = self.hierarchy.proxy.vertices[rows] @ planes[0].normal - planes[0].offset
+        return template.on_own_side(views, across * np.sign(planes[0].normal @ rotation[0]))
 
     def coarse_views(self, rotation: np.ndarray) -> np.ndarray:
         """(1, n, d) the features of the coarse proxy, if the shape stands in this frame."""
