@@ -106,7 +106,13 @@ class Predictor:
         outputs = np.array([self._outputs(turn, slice(None), self.operators) for turn in (rotation, MIRROR @ rotation)])
         outliers = expit(outputs[..., OUTLIER].mean(axis=0))
         chances, fit, piece = *self._fit(outputs[0]), float(expit(outputs[..., PIECE].mean()))
-        return Prediction(rotation, frame_probability, unit(outputs[..., FEATURES]), outliers, chances, fit, piece)
+        views, template = unit(outputs[..., FEATURES]), template_of(self._weights, CLASSES[chances.argmax()])
+        if piece > 0.5 and fit < _LEAST_FIT and template:
+            limb = template.as_one_limb(views, self._mesh.vertices)
+            if limb is not None:
+                outputs[0][:, FEATURES] = limb[0]
+                views, fit, frame_probability = limb, self._fit(outputs[0])[1], 0.0
+        return Prediction(rotation, frame_probability, views, outliers, chances, fit, piece)
 
     def features_at(self, rotation: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """(k, d) unit features of some evenly spread vertices alone, which is several times faster than all."""

@@ -17,6 +17,7 @@ _ALONG_REVERSED = 0.3  # the weight of the reversed axis in turning a place: a f
 _TURN_SOFTNESS = 0.02  # a length: half the spacing of the anchors
 _PLACE_VOTE = 12  # per squared length, against a normal's 1, in telling how a reading is turned: they then count alike
 _OFF_MIDLINE = 0.02  # a length: nearer to the plane, a reading may stray across it and be right
+_OFF_TRUNK = 0.05  # a length from the plane, within which a piece with hips or a chest has a tenth of its skin
 _COVER_REACH = 0.028  # a length: a vertex covers the anchors this near to its own
 _COVERED = 0.22  # of the typical density of a piece's own vertices, at which an anchor is half covered
 
@@ -55,6 +56,21 @@ class Template:
             if len(rows := np.flatnonzero((side < -_OFF_MIDLINE) & (np.abs(across) > _OFF_MIDLINE / 2))):
                 view[rows] = self._turned(view[None, rows], HALF_TURNS[0])[0]
         return views
+
+    def as_one_limb(self, views: np.ndarray, points: np.ndarray) -> np.ndarray | None:
+        """The features of a piece at (n, 3) points, all on one side; None unless it is a limb, clear of the midline.
+
+        A lone limb looks much like its opposite. It is taken for the one that reaches out the way that it does.
+        """
+        chances, across = self.chances(views[0]), self.places[:, 0]
+        reach = chances @ np.abs(across)
+        if np.quantile(reach, 0.1) < _OFF_TRUNK:
+            return None
+        outward = np.corrcoef(reach, points[:, 0])[0, 1] * points[:, 0].std() / points.std(axis=0).max()
+        side = np.sign(np.mean(chances @ np.sign(across)) + outward) or 1
+        opposite = cdist(self.places * [-1, 1, 1, -1, 1, 1], self.places).argmin(axis=1)
+        folded = (self.anchors[np.where(across * sign > 0, np.arange(len(across)), opposite)] for sign in (side, -side))
+        return unit(np.array([self.chances(view) @ own for view, own in zip(views, folded, strict=False)], views.dtype))
 
     def _turned(self, views: np.ndarray, signs: np.ndarray) -> np.ndarray:
         metric = np.r_[np.where(signs * [-1, 1, 1] < 0, _ALONG_REVERSED, 1), 1, 1, 1]
