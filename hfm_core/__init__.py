@@ -4,6 +4,8 @@ The names in `__all__` are the public interface; everything else may change. The
 importing the package inside Blender pulls in no compiled library.
 """
 
+import os
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +20,9 @@ if TYPE_CHECKING:
 
 __version__ = "0.3.0"
 __all__ = ["Correspondence", "InputError", "__version__", "hybrid_basis", "load_map", "match", "read_mesh", "zoomout"]
+
+if sys.platform == "darwin" and "OMP_NUM_THREADS" in os.environ:  # Apple's Accelerate heeds only its own variable
+    os.environ.setdefault("VECLIB_MAXIMUM_THREADS", os.environ["OMP_NUM_THREADS"])
 
 _HOMES = {
     "Correspondence": ".correspondence",

@@ -1,6 +1,7 @@
 """Two cores for one match. Small matrices run slower on threaded BLAS, so whole steps run side by side instead."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -16,13 +17,15 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _threads: ContextVar[int] = ContextVar("threads", default=1)
+_serial: ContextVar[bool] = ContextVar("serial", default=False)
+_card = threading.RLock()
 
 
 @contextmanager
 def threads_for_steps() -> Iterator[None]:
     """Within it, `side_by_side` has as many threads as BLAS had, and BLAS has one. So OMP_NUM_THREADS limits both."""
     blas = _blas()
-    token = _threads.set(max((each["num_threads"] for each in blas.info()), default=os.cpu_count() or 1))
+    token = _threads.set(max((each["num_threads"] for each in blas.info()), default=_allowed_threads()))
     try:
         with blas.limit(limits=1):
             yield
@@ -37,6 +40,23 @@ def threads_for_blas() -> Iterator[None]:
         yield
 
 
+@contextmanager
+def one_at_a_time() -> Iterator[None]:
+    """Within it, steps run one after another, and no other thread is within it. Two on Apple's GPU abort torch."""
+    with _card:
+        token = _serial.set(True)
+        try:
+            yield
+        finally:
+            _serial.reset(token)
+
+
+def _allowed_threads() -> int:
+    """Where BLAS cannot be asked, as Apple's Accelerate cannot."""
+    given = (os.environ.get(name, "").partition(",")[0] for name in ("VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS"))
+    return next((int(count) for count in given if count.isdecimal() and int(count)), os.cpu_count() or 1)
+
+
 def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
@@ -44,7 +64,7 @@ def _blas() -> ThreadpoolController:
 def side_by_side(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """`map`, on several threads if there are any to spare. The results do not depend on how many."""
     items, threads = list(items), min(_threads.get(), _MOST_THREADS)
-    if min(threads, len(items)) < 2:
+    if min(threads, len(items)) < 2 or _serial.get():
         return [function(item) for item in items]
 
     waiting: SimpleQueue[int | None] = SimpleQueue()

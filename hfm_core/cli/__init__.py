@@ -20,6 +20,7 @@ _COMMANDS = {
     "batch": "match one source to many targets, and write finished files and a report",
     "evaluate": "score a method on meshes with a known answer",
     "train": "train a weight file (needs torch)",
+    "check": "try each device, and print the versions for a bug report",
 }
 _EXTRAS = {"torch": "torch", "bpy": "bpy", "distributed": "dask", "matplotlib": "plots", "anny": "training"}
 

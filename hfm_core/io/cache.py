@@ -9,8 +9,8 @@ import os
 import re
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -69,6 +69,19 @@ def clear(folder: FilePath | None = None) -> None:
         _memory.clear()
     if found := _folder(folder):
         _trim(found, 0)
+
+
+@contextmanager
+def empty() -> Iterator[None]:
+    """Within it nothing is known beforehand, and nothing goes to disk: for timing, and for comparing devices."""
+    folder = os.environ.pop("HFM_CACHE", None)
+    try:
+        clear()
+        yield
+    finally:
+        clear()
+        if folder is not None:
+            os.environ["HFM_CACHE"] = folder
 
 
 def disk_bytes(folder: FilePath | None = None) -> int:

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from importlib import metadata
 from typing import Any, TypeVar
@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..geometry.offload import offloading
+from ..parallel import one_at_a_time
 
 DEVICES = ("auto", "cpu", "cuda", "mps")
 _GET_TORCH = (
@@ -35,7 +36,8 @@ class Device:
 
     def run(self, work: "Callable[[Device], Result]") -> Result:
         """`work`, with the dense steps of registration on this device too, unless it is only there for autograd."""
-        with offloading(self.put if self.torch and self.offloads else None):
+        is_card = bool(self.torch and self.offloads)
+        with offloading(self.put if is_card else None), one_at_a_time() if is_card else nullcontext():
             return work(self)
 
 
@@ -62,10 +64,10 @@ def choose_device(name: str = "auto", torch_for: str | None = None) -> Device:
     if torch_for:
         require_torch(torch_for)
     if name == "auto":
-        name = next(iter(_gpus()), "cpu")
+        name = next(iter(gpus()), "cpu")
     elif name != "cpu":
         require_torch(f"The device {name}")
-        if name not in _gpus():
+        if name not in gpus():
             raise InputError(
                 f"PyTorch finds no {name} device here. Use the device auto or cpu, or install a build of torch for "
                 "your graphics card."
@@ -102,7 +104,7 @@ def describe() -> str:
     return f"PyTorch {torch.__version__} works, and will run on {where}."
 
 
-def _gpus() -> list[str]:
+def gpus() -> list[str]:
     if "torch" not in sys.modules:
         # Importing torch takes longer than a small match, so first rule out that it is absent or a CPU-only build.
         try:

@@ -17,6 +17,7 @@ ABOUT = f"{DEFAULT} (88 MB, Apache-2.0, from Hugging Face)"
 CONFIG, TENSORS = "config.json", "model.safetensors"
 
 _NAME = re.compile(r"[A-Za-z0-9][\w.-]{0,95}/[A-Za-z0-9][\w.-]{0,95}", re.ASCII)
+_COMMITS = {DEFAULT: "ed25f3a31f01632728cabb09d1542f84ab7b0056"}
 _CHECKSUMS = {
     (DEFAULT, CONFIG): Checksum(547, "1809f83e3bdb1609a501a610ad4a742f4fd8ae44d72ca4aa0df52d1f2ac8628d"),
     (DEFAULT, TENSORS): Checksum(88249960, "ae1e99fcefd534ed978cdeb8326f08030c96e28b7a81ffcbc98a857c84d14be1"),
@@ -54,9 +55,20 @@ def located(model: object, progress: Progress = silent) -> Path:
 
 
 def download(name: str, models: FilePath | None = None, progress: Progress = silent) -> Path:
-    """Fetch whatever is missing or damaged of a named model. HF_ENDPOINT names a mirror, as for other clients."""
+    """Fetch whatever is missing or damaged of a named model, all of one commit.
+
+    HF_ENDPOINT, HF_TOKEN and HF_HUB_OFFLINE mean what they do to other clients.
+    """
     home, hub = home_of(name, models), os.environ.get("HF_ENDPOINT") or "https://huggingface.co"
+    if os.environ.get("HF_HUB_OFFLINE", "").upper() in ("1", "ON", "YES", "TRUE"):
+        if is_complete(home):
+            return home
+        raise InputError(
+            f"HF_HUB_OFFLINE is set, so {name} cannot be downloaded. Unset it, or put the model in {home}."
+        )
+    revision, token = _COMMITS.get(name, "main"), os.environ.get("HF_TOKEN", "").strip()
     for file in (CONFIG, TENSORS):
-        url, report = f"{hub.rstrip('/')}/{name}/resolve/main/{file}", progress if file == TENSORS else silent
-        fetch(url, home / file, f"the image model {name}", _CHECKSUMS.get((name, file)), report)
+        url, report = f"{hub.rstrip('/')}/{name}/resolve/{revision}/{file}", progress if file == TENSORS else silent
+        commit = fetch(url, home / file, f"the image model {name}", _CHECKSUMS.get((name, file)), report, token)
+        revision = commit if re.fullmatch("[0-9a-f]{40}", commit) else revision
     return home

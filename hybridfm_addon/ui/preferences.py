@@ -12,7 +12,7 @@ from . import checkpoints, image_model, running
 from .running import Reporting, Steps, Waiting
 from .widgets import PACKAGE, paragraph
 
-_checked: dict[str, tuple[str, str]] = {}  # for a Python's path, the icon and the sentence of its last check
+_checked: dict[str, tuple[str, str, str]] = {}  # for a Python's path: the icon, sentence and report of its last check
 
 
 def import_line() -> str:
@@ -21,25 +21,34 @@ def import_line() -> str:
     return f"from {parent} import {name}" if parent else f"import {name} as hybridfm"
 
 
+def _python() -> str:
+    addon = bpy.context.preferences.addons.get(PACKAGE)
+    return getattr(addon and addon.preferences, "python", "")
+
+
 class HYBRIDFM_OT_check_python(Waiting):
-    """Start that Python, match two small shapes with it, and see which device it uses"""
+    """Match two small figures on each device, and compare them with the CPU"""
 
     bl_idname = "hybridfm.check_python"
     bl_label = "Check"
 
     def steps(self, in_window: bool) -> Steps:
-        addon = bpy.context.preferences.addons.get(PACKAGE)
-        python = getattr(addon and addon.preferences, "python", "")
+        python = _python()
         child.shut_down()  # a warm child would not see what was installed since it started
         try:
-            job = child.Job("check")
+            job = child.Job("check", needs_torch=bool(python))
             job.stage = "Trying a small match"
             yield job
-            _checked[python] = "CHECKMARK", job.wait()
+            is_sound, summary, text = job.wait()
+            _checked[python] = (
+                "CHECKMARK" if is_sound else "ERROR",
+                summary,
+                f"Blender {bpy.app.version_string}\n{text}",
+            )
         except (InputError, child.ChildError) as error:
-            _checked[python] = "ERROR", str(error)
+            _checked[python] = "ERROR", str(error), str(error)
             raise
-        self.report({"INFO"}, _checked[python][1])
+        self.report({"INFO" if is_sound else "WARNING"}, summary)
 
 
 class HYBRIDFM_OT_clear_cache(Reporting):
@@ -70,6 +79,18 @@ class HYBRIDFM_OT_copy_import(bpy.types.Operator):
         return {"FINISHED"}
 
 
+class HYBRIDFM_OT_copy_report(bpy.types.Operator):
+    """Copy the versions, the devices and their times, to paste into a bug report"""
+
+    bl_idname = "hybridfm.copy_report"
+    bl_label = "Copy Report"
+    bl_options = {"INTERNAL"}
+
+    def execute(self, context: bpy.types.Context) -> set[str]:
+        context.window_manager.clipboard = _checked.get(_python(), ("",))[-1]
+        return {"FINISHED"}
+
+
 class HybridFMPreferences(bpy.types.AddonPreferences):
     bl_idname = PACKAGE
 
@@ -91,8 +112,7 @@ class HybridFMPreferences(bpy.types.AddonPreferences):
         running.draw_progress(layout)
 
         image_model.draw_preferences(layout.box(), self)
-        if OUTSIDE_PYTHON:
-            self.draw_python(layout.box())
+        self.draw_python(layout.box())
         checkpoints.draw(layout.box())
 
         box = layout.box()
@@ -104,13 +124,24 @@ class HybridFMPreferences(bpy.types.AddonPreferences):
         row.operator("hybridfm.copy_import")
 
     def draw_python(self, box: bpy.types.UILayout) -> None:
-        box.label(text="Python with PyTorch, for adaptation and graphics cards")
+        if OUTSIDE_PYTHON:
+            box.label(text="Python with PyTorch, for adaptation and graphics cards")
         row = box.split(factor=0.8)
-        row.prop(self, "python", text="")
+        if OUTSIDE_PYTHON:
+            row.prop(self, "python", text="")
+        else:
+            row.label(text="See whether matching works here")
         row.operator("hybridfm.check_python")
-        if self.python in _checked:
-            icon, sentence = _checked[self.python]
+        if _python() in _checked:
+            icon, sentence, _ = _checked[_python()]
             paragraph(box, sentence, icon)
+            box.operator("hybridfm.copy_report", icon="COPYDOWN")
 
 
-CLASSES = (HYBRIDFM_OT_check_python, HYBRIDFM_OT_clear_cache, HYBRIDFM_OT_copy_import, HybridFMPreferences)
+CLASSES = (
+    HYBRIDFM_OT_check_python,
+    HYBRIDFM_OT_clear_cache,
+    HYBRIDFM_OT_copy_import,
+    HYBRIDFM_OT_copy_report,
+    HybridFMPreferences,
+)

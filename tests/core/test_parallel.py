@@ -1,12 +1,14 @@
 """Steps that run side by side."""
 
 import threading
+import time
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
+from hfm_core import parallel
 from hfm_core.parallel import both, side_by_side, threads_for_steps
 
 
@@ -26,3 +28,12 @@ def test_two_steps_run_at_once_and_the_error_of_either_reaches_the_caller(failin
 
     with threadpool_limits(2, "blas"), threads_for_steps(), pytest.raises(ZeroDivisionError):
         both(lambda: step(0), lambda: step(1))
+
+
+@pytest.mark.parametrize(("allowed", "threads"), [("1", 1), ("2", 2)])
+def test_the_environment_limits_the_steps_where_blas_cannot_be_asked(monkeypatch, allowed, threads):
+    monkeypatch.setattr(parallel, "_blas", lambda: ThreadpoolController().select(user_api="none"))
+    monkeypatch.delenv("VECLIB_MAXIMUM_THREADS", raising=False)
+    monkeypatch.setenv("OMP_NUM_THREADS", allowed)
+    with threads_for_steps():
+        assert len(set(side_by_side(lambda _: time.sleep(0.02) or threading.get_ident(), range(6)))) == threads

@@ -1,13 +1,19 @@
+import re
 import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from paper_shapes import shuffled, small_network, star
 from shapes import dancer, error, person
+from threadpoolctl import ThreadpoolController
 
 import hfm_core
-from hfm_core import InputError
+from hfm_core import InputError, parallel
+from hfm_core.cli import main
 from hfm_core.io import cache
 from hfm_core.network import devices
 from hfm_core.network.devices import Device, choose_device, describe, run_on, to_numpy
@@ -18,6 +24,7 @@ from hfm_core.paper import geomfmaps, smooth_shells, ulrssm, zoomout
 from hfm_core.paper.smooth_shells import starts
 from hfm_core.progress import silent
 from hfm_core.settings import Settings
+from hfm_core.worker import check
 
 SOURCE, TARGET = star(300), shuffled(star(300, 0.2))[0]
 
@@ -165,3 +172,54 @@ def test_the_built_in_model_adapts(torch):
         ulrssm.run(SOURCE, TARGET, Settings(basis=(12, 6), adapt=steps, device=Device("cpu"))) for steps in (0, 2)
     )
     assert np.linalg.norm(SOURCE.vertices[before] - SOURCE.vertices[after], axis=1).mean() < 0.2
+
+
+def test_one_thread_uses_a_card_at_a_time_even_from_two_matches(torch, monkeypatch):
+    """The stand-in card is torch's CPU, which notes each thread that puts an array on it."""
+    put, users, busy, clashes = Device.put, set(), threading.Lock(), []
+
+    def watched(device, array):
+        users.add(threading.get_ident())
+        if busy.acquire(blocking=False):
+            time.sleep(0.001)
+            busy.release()
+        else:
+            clashes.append(array.shape)
+        return put(device, array)
+
+    monkeypatch.setattr(Device, "put", watched)
+    monkeypatch.setattr(devices, "choose_device", lambda *_: Device("cpu"))
+    monkeypatch.setattr(parallel, "_blas", lambda: ThreadpoolController().select(user_api="none"))
+    monkeypatch.setenv("OMP_NUM_THREADS", "4")
+    with cache.empty(), ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda count: hfm_core.match(person(count).mesh, dancer(count)), (600, 700)))
+    assert len(users) == 2 and not clashes
+
+
+def test_the_check_reports_versions_and_a_sound_cpu(capsys):
+    assert main(["check", "-q"]) == 0
+    report = capsys.readouterr().out
+    assert f"numpy {np.__version__}" in report and re.search(r"cpu: [\d.]+ s, error [01]\.\d+%\. Sound", report)
+
+
+def test_the_check_fails_a_card_that_gives_another_map(monkeypatch):
+    match = hfm_core.match
+
+    def by_device(source, target, device, **options):
+        found = match(source, source, **options)
+        return found if device == "cpu" else replace(found, _corners=found._corners[::-1])
+
+    monkeypatch.setattr(hfm_core, "match", by_device)
+    monkeypatch.setattr(check, "gpus", lambda: ["mps"])
+    is_sound, summary, text = check.check()
+    assert not is_sound and "mps matches a simple figure wrongly" in summary and "the CPU's speed" in text
+
+
+@pytest.mark.parametrize("card", ["cuda", "mps"])
+def test_a_real_card_gives_the_cpus_map_and_adapts(card):
+    if card not in devices.gpus():
+        pytest.skip(f"needs a {card} device")
+    assert [trial.fault for trial in check.trials(["cpu", card])] == ["", ""]
+    found = hfm_core.match(person(900).mesh, dancer(900), device=card, adapt=2)
+    assert not any("GPU" in warning for warning in found.warnings)
+    assert error(found, person(900).mesh, person(900).mesh.vertices) < 0.03

@@ -15,6 +15,7 @@ from hfm_core.auto.face_marks import sightings
 from hfm_core.correspondence import UNFAMILIAR
 from hfm_core.face import points as at
 from hfm_core.geometry.mesh import Mesh
+from hfm_core.io import download
 from hfm_core.io.download import Checksum
 from hfm_core.network.devices import Device
 from hfm_core.shape.analysis import analysis_of
@@ -35,6 +36,7 @@ def model(image_model_folder):
 def hub(monkeypatch, tmp_path):
     """A mirror on this machine. The test may change what it serves, and sees what it was asked for."""
     served, asked = dict(FILES), []
+    monkeypatch.setattr(download, "_PAUSES", (0,))
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
