@@ -19,7 +19,9 @@ from .register import led_by_features
 FAMILY_OF = {"head": "head", "hand.L": "hand", "hand.R": "hand"}
 CROP_SHARE = 0.25  # membership of the region from which a face is cut out: low, to leave a margin for blending
 
-_FEWEST = {"head": 900, "hand": 170}  # vertices; with fewer, the part has no detail that the body's proxy missed
+# Vertices; with fewer, the part has no detail that the body's proxy missed. Between near isometries the lift alone
+# finds the fingers of a coarse hand.
+_FEWEST = {"head": 900, "hand": 170}
 _PROXY_VERTICES = {"head": 2000, "hand": 900}  # enough to show the lids, and to keep the fingers apart
 _BLEND = 0.35, 0.7  # membership over which the close-up takes over, clear of the cut's edge
 _LEAST_AREA = 1e-3  # of the body's: a smaller region is a stump
@@ -53,7 +55,8 @@ def _matched(
 ) -> tuple[str, np.ndarray, np.ndarray, float] | None:
     """The region, the target's (k,) vertices in it, their (k, 6) images with normals, and the source's size there."""
     family, count = FAMILY_OF[region], len(people[1].hierarchy.unsplit.vertices)
-    if min((person.region(region) > 0.5).sum() for person in people) < _FEWEST[family]:
+    fewest = _FEWEST[family] if constraints.hybrid_map is None else max(_FEWEST.values())
+    if min((person.region(region) > 0.5).sum() for person in people) < fewest:
         return None
     crops = [_cut_out(person, region) for person in people]
     if not crops[0] or not crops[1]:

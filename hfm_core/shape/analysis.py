@@ -131,9 +131,9 @@ class ShapeAnalysis:
     def _on_own_side(
         self, views: np.ndarray, family: str, rotation: np.ndarray, rows: np.ndarray | slice
     ) -> np.ndarray:
-        template = template_of(self.weights, family)
-        planes = [plane for plane in self.shape.fine_planes if abs(plane.normal @ rotation[0]) > _OWN_PLANE]
-        if not template or not planes or family == "hand":
+        if family == "hand" or not (template := template_of(self.weights, family)):
+            return views
+        if not (planes := [each for each in self.shape.fine_planes if abs(each.normal @ rotation[0]) > _OWN_PLANE]):
             return views
         across = self.hierarchy.proxy.vertices[rows] @ planes[0].normal - planes[0].offset
         return template.on_own_side(views, across * np.sign(planes[0].normal @ rotation[0]))

@@ -97,6 +97,6 @@ def test_the_linux_zip_works_in_a_blender_that_has_neither_scipy_nor_torch(zips,
     assert seen["bones"] == {name: name for name in ("head", "hand.L", "hand.R", "foot.L", "foot.R")}
     assert seen["uv maps"] == ["UVMap"]
     assert seen["cache"][0] > seen["cache"][1] == 0
-    assert "torch" in seen["own python"].lower()
-    assert seen["other python"] == (["FINISHED"] if find_spec("torch") else seen["own python"])
+    assert seen["own python"] == ["FINISHED"]
+    assert seen["other python"] == ["FINISHED"] if find_spec("torch") else "torch" in seen["other python"].lower()
     assert seen["children after disabling"] == []
