@@ -78,8 +78,8 @@ def convolved(values: np.ndarray, kernel: np.ndarray, stride: int) -> np.ndarray
     """(v, h, w, o) from (v, h, w, i) values, padded with zeros, and a (k, k, i, o) kernel."""
     size = len(kernel)
     padded = np.pad(values, [(0, 0), *[(size // 2,) * 2] * 2, (0, 0)])
-    windows = sliding_window_view(padded, (size, size), axis=(1, 2))[:, ::stride, ::stride]
-    return np.tensordot(windows.transpose(0, 1, 2, 4, 5, 3), kernel, 3)
+    windows = sliding_window_view(padded, (size, size), axis=(1, 2))  # type: ignore[call-overload]
+    return np.tensordot(windows[:, ::stride, ::stride].transpose(0, 1, 2, 4, 5, 3), kernel, 3)
 
 
 def cell_centres() -> np.ndarray:

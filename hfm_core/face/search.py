@@ -62,7 +62,7 @@ def wide_views(points: np.ndarray, rotation: np.ndarray, head: Ball | None) -> I
 
 def sighted(mesh: Mesh, views: Iterable[Window]) -> Sighting | None:
     """The first plain face that the views lead to, or else the plainest that has eyes."""
-    found = []
+    found: list[Sighting] = []
     for window in views:
         depth = drawn(mesh, window)[0]
         places, _, presence = (each[0] for each in read(depth[None]))
@@ -90,12 +90,13 @@ def looked_at(mesh: Mesh, window: Window) -> Sighting | None:
             return None
         change = lengths(window.seen(closer.centre)[:2]), np.log(closer.width / window.width) / 2
         if max(*np.abs(change), np.abs(closer.axes - window.axes).max()) < _SETTLED or look == _LOOKS - 1:
+            deeper = (closer.centre - window.centre) @ window.axes[2]
             break
         window = closer
     sure = ((_VAGUE - spread) / (_VAGUE - _SHARP)).clip(0, 1) * (presence > _PRESENT)
     for rows in at.OUTLINES:  # half an outline is no use
         sure[rows] *= (sure[rows] > 0).mean() > 0.7
-    window = window._replace(centre=window.centre + window.axes[2] * ((closer.centre - window.centre) @ window.axes[2]))
+    window = window._replace(centre=window.centre + deeper * window.axes[2])
     return Sighting(window, places, sure) if sure[at.RIGHT_EYE].any() and sure[at.LEFT_EYE].any() else None
 
 

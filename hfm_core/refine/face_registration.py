@@ -124,7 +124,8 @@ def closed_eyes(pair: FacePair, moving: FaceSkin) -> np.ndarray:
         if pair.source.features[number] and not pair.target.features[number] and pair.sure[outline].any():
             points, (x, y, z) = moving.points[outline], moving.mesh.vertices.T
             upper, lower = (
-                np.interp(x, *points[half, :2].T, np.nan, np.nan) for half in ([0, 1, 2, 3, 4], [0, 7, 6, 5, 4])
+                np.interp(x, points[half, 0], points[half, 1], np.nan, np.nan)
+                for half in ([0, 1, 2, 3, 4], [0, 7, 6, 5, 4])
             )
             eye[(y < upper) & (y > lower) & (z > points[:, 2].min() - np.ptp(points[:, 0]))] = number
     return eye

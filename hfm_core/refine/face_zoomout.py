@@ -50,12 +50,12 @@ def zoomed(fixed: Mesh, moving: FaceSkin, positions: np.ndarray) -> np.ndarray:
     face, barycentric = Surface(moving.mesh).locate(here.vertices)
     images = interpolate(positions, moving.mesh.faces[face], barycentric)
     sizes = [centre_and_size(each)[1] for each in (there, here)]
-    bases = [
+    theirs, ours = [
         stored_basis(Mesh(each.vertices / size, each.faces), SPLIT)
         for each, size in zip((there, here), sizes, strict=True)
     ]
     memory = tuple((_MEMORY / sizes[0] * each).astype(np.float32) for each in (there.vertices, images))
-    points = zoomout(*bases, nearest(there.vertices, images), _START, _STEPS, memory)
+    points = zoomout(theirs, ours, nearest(there.vertices, images), _START, _STEPS, memory)
     steps = (there.vertices[points] - images)[nearest(here.vertices, moving.mesh.vertices)]
     fade = (1 - moving.distance / _REACH).clip(0, _FADE)[:, None] / _FADE
     return positions + fade * moving.membrane.solver(_SMOOTHING * SPACING)(steps)

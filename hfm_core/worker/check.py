@@ -45,10 +45,10 @@ def check(progress: Progress = silent, needs_torch: bool = False) -> Report:
         summary = "Matching runs on the CPU, without PyTorch."
     try:
         found = trials(["cpu", *gpus()], progress)
-    except ImportError as error:
+    except ImportError as missing:
         raise InputError(
-            f"This Python cannot match: {error}. Install HybridFM into it with pip, which brings the libraries that it "
-            "needs."
+            f"This Python cannot match: {missing}. Install HybridFM into it with pip, which brings the libraries that "
+            "it needs."
         ) from None
     lines = [f"HybridFM {hfm_core.__version__}, Python {platform.python_version()}, {platform.platform()}"]
     lines += [", ".join(f"{name} {_version(name)}" for name in _LIBRARIES), summary]

@@ -72,7 +72,7 @@ def plan_refit(
         check_editable(targets)
     garments = [obj for obj in worn if obj.type == "MESH"]
     clothes = read_character(garments, "garment") if garments else None
-    rigid, wearer = clothes and _rigid_vertices(clothes, options), read_character(sources, "source")
+    rigid, wearer = _rigid_vertices(clothes, options) if clothes else None, read_character(sources, "source")
     if clothes and (as_skin := (yield from _as_skin(wearer, clothes))):
         wearer = read_character(sources + as_skin, "source")
     pair = yield from matched_pair(wearer, targets, Options(), matching, portion(progress, 0, 2))
@@ -82,7 +82,7 @@ def plan_refit(
     grooms, cloth = {}, clothes.mesh.vertices if clothes else np.zeros((0, 3))
     for hair in (obj for obj in worn if obj.type == "CURVES"):
         with object_mode([hair]):
-            strands = strands_of(hair)
+            strands: dict[str, Any] = strands_of(hair)
         *grooms[hair], height = yield from computed("refit_strands", mapping=pair.mapping, garments=cloth, **strands)
         _check_worn(pair, hair, height)
 

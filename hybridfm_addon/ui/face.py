@@ -1,5 +1,7 @@
 """The face's own verdict in the panel, and dragging one of its points, which makes that a landmark."""
 
+import math
+
 import bpy
 import numpy as np
 from bpy.props import IntProperty
@@ -59,11 +61,11 @@ class HYBRIDFM_OT_face_point_drag(Picking):
         return {"RUNNING_MODAL"} if self.point >= 0 else {"PASS_THROUGH"}
 
     def _take_hold(self, context: bpy.types.Context, region: bpy.types.Region, mouse: np.ndarray) -> None:
-        nearest = _REACH * (context.preferences.system.ui_scale or 1)
+        nearest: float = _REACH * (context.preferences.system.ui_scale or 1)
         for point, ends in status.snapshot(context).face_points.items():
             for role, position in zip(("source", "target"), ends, strict=True):
                 seen = location_3d_to_region_2d(region, region.data, position.tolist())
-                if seen is not None and (distance := np.linalg.norm(np.array(seen) - mouse)) < nearest:
+                if seen is not None and (distance := math.dist(seen, mouse)) < nearest:
                     nearest, self.point, self.roles, status.view.pending = distance, point, (role,), position
 
     def clicked(self, source: Character, target: Character, hit: Hit) -> bool:

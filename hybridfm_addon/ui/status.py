@@ -242,8 +242,8 @@ def _describe(
         for (side, character), kind in product((("source", source), ("target", target)), ("aside", "suspect")):
             if (marked := found._marked.get(f"{side} {kind}")) is not None:
                 shot.marked.setdefault(kind, []).extend(preview.named(character, marked))
-        shot.face_verdict, points = preview.face_verdict(found), preview.face_points(found).items()
-        shot.face_points = {number: (shown(source)[one], shown(target)[other]) for number, (one, other) in points}
+        shot.face_verdict, pairs = preview.face_verdict(found), preview.face_points(found).items()
+        shot.face_points = {number: (shown(source)[one], shown(target)[other]) for number, (one, other) in pairs}
         rows = [[landmark.source.row, landmark.target.row] for landmark in placed if not landmark.problem]
         shot.marks_unused = rows != (head.options.get("landmarks") or [])
         if view.probe is not None and view.probe < len(found.face):

@@ -130,7 +130,7 @@ def _nose(sketch: _Sketch, points: np.ndarray, level: float, drop: float, is_ani
     rng = sketch.rng
     half = factor(rng, 0.05, 0.24)
     high = min(half * factor(rng, 0.5, 1 if is_animal else 2.2), 0.75 * (drop + level))
-    base = sketch.on_skin([0, half, 0], [level - high, level - (0 if is_animal else 0.4) * high, 0])
+    base = sketch.on_skin(np.r_[0, half, 0], np.r_[level - high, level - (0 if is_animal else 0.4) * high, 0])
     if sketch.carved and rng.random() < 0.5:
         sketch.swell((0, level), (half, high), half * factor(rng, 0.5, 2), rng.uniform(0.4, 1))
         sketch.swell((0, level / 2), (0.6 * half, -0.8 * level), half * rng.uniform(0, 0.7), 1)

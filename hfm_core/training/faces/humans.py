@@ -1,5 +1,6 @@
 """Heads from anny: realistic or caricatured, with open eyes and lips, or sealed as a scan's or a sculpt's are."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -259,7 +260,7 @@ def _lumps(marks: np.ndarray, rng: np.random.Generator) -> Warp:
     return symmetric(lambda points: size / frequency * waves(rng, points, frequency, 3))
 
 
-_WARPS = {
+_WARPS: dict[str, list[Callable[[np.ndarray, np.random.Generator], Warp]]] = {
     "real": [_faint_proportions],
     "caricature": [_eyes, _nose, _mouth, _brow_and_ears, _proportions, _lumps],
     "anime": [_small_nose, _huge_eyes, _mouth, _brow_and_ears, _proportions],

@@ -67,7 +67,8 @@ def train(cast: Cast, output: Path, hours: float, seed: int, helpers: int = 0) -
             bar.update(min(record.core_hours, hours) - bar.n)
             if (is_last := record.core_hours >= hours) or now > validated + _VALIDATE_SECONDS:
                 errors = {name: _error(trainer.arrays(), pictures) for name, pictures in tests.items()}
-                record.curve.append({"hours": round(record.core_hours, 2), "loss": round(np.mean(losses), 3), **errors})
+                loss = round(sum(losses) / len(losses), 3)
+                record.curve.append({"hours": round(record.core_hours, 2), "loss": loss, **errors})
                 bar.write(json.dumps(record.curve[-1]))
                 validated = now
             if is_last or now > saved + _SAVE_SECONDS:

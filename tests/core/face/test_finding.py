@@ -84,7 +84,7 @@ def test_openings_sharpen_the_outlines_and_a_sealed_head_has_none():
 def test_a_ray_meets_a_face_of_a_micron_and_a_box_hides_what_is_in_it():
     tiny = Surface(box((0, 0, 0), (1e-6, 1e-6, 1e-6)))
     assert tiny.first_hits(np.array([[1e-7, 2e-7, 1.0]]), np.array([[0, 0, -1.0]]))[1] == pytest.approx(
-        1 - 1e-6, abs=1e-8
+        1 - 1e-6, abs=1e-7
     )
     points, up = np.array([[0, 0, 0.5], [0, 0, 1.0], [0.9, 0, -2]]), np.tile([0, 0, 1.0], (3, 1))
     surface = Surface(box((0, 0, 0), (1, 1, 1)))

@@ -23,6 +23,7 @@ from hfm_core.refine.landmark_warp import LandmarkWarp
 from hfm_core.refine.lift import lifted, lifted_by_vertex
 from hfm_core.refine.linings import find_linings
 from hfm_core.refine.loose_parts import match_components
+from hfm_core.refine.outside import on_outside
 from hfm_core.refine.register import registered
 from hfm_core.refine.residuals import by_vertex, strain
 from hfm_core.refine.smooth import smoothed
@@ -33,7 +34,7 @@ from hfm_core.shape.shape import Shape
 
 COUNT = 1200
 TURN = Rotation.from_euler("xyz", (20, 50, 130), degrees=True).as_matrix()
-ON_PROXIES, ON_FINE = [registered, lifted, lifted_by_vertex], [smoothed, symmetrised, upsampled]
+ON_PROXIES, ON_FINE = [registered, lifted, lifted_by_vertex], [smoothed, symmetrised, on_outside, upsampled]
 
 
 @cache
@@ -96,6 +97,13 @@ def test_a_landmark_is_met(stage):
     constraints = constrained(egg(), egg((1.2, 1.2, 1.5)), [(wanted, 600)])
     found = stage(start(stage, constraints), constraints)
     assert found.images[600] == pytest.approx(found.source.vertices[wanted], abs=1e-6)
+
+
+def test_the_lift_follows_the_way_back_if_the_source_moved():
+    constraints = constrained(egg(), egg((1.05, 1.3, 1.65)))
+    useless, back = start(lifted, constraints, 0.5), start(lifted, constraints.reversed())
+    assert misses(lifted(useless, constraints)).mean() > 0.1
+    assert misses(lifted(useless._replace(inverse=back), constraints)).mean() < 0.02
 
 
 def test_a_landmark_keeps_its_image_through_the_smoothing():
