@@ -19,7 +19,7 @@ ops = bpy.ops.hybridfm
 @pytest.fixture
 def mirror(image_model_folder, tmp_path, monkeypatch):
     """Serves the real model from this machine, to a profile that has none."""
-    served = tmp_path / "served" / model_files.DEFAULT / "resolve" / "main"
+    served = tmp_path / "served" / model_files.DEFAULT / "resolve" / model_files._COMMITS[model_files.DEFAULT]
     served.mkdir(parents=True)
     for file in image_model_folder.iterdir():
         (served / file.name).symlink_to(file)

@@ -55,7 +55,10 @@ def test_a_wrap_keeps_teeth_and_eyeballs_whole_and_the_inside_hidden():
         assert after == pytest.approx(before * after.sum() / before.sum(), abs=1e-6)
     hidden = ~seen(source.mesh, source.mesh.vertices) & (np.abs(source.mesh.vertices[:, 0]) < 0.03)
     hidden &= source.mesh.vertices[:, 1] < 0
-    assert seen(Mesh(points, source.mesh.faces), points[hidden]).mean() < 0.03
+    linings = np.intersect1d(np.flatnonzero(hidden), source.parts["skin"])
+    assert len(linings) > 100
+    assert seen(Mesh(points, source.mesh.faces), points[linings]).mean() < 0.01
+    assert not seen(target.mesh, points[source.part("teeth")]).any()
 
 
 def test_a_head_without_a_face_gets_a_low_confidence_there_and_a_verdict():
