@@ -22,11 +22,14 @@ from .search import Sighting
 
 MOUTH = 2  # its place in `Face.features`, after the character's right and left eye
 FEATURE_NAMES = "right eye", "left eye", "mouth"
+HEAD = 4.0  # spans from the face, within which the mesh is looked at: the ears and the skin behind them
 
-_HEAD = 3.2  # spans from the face, within which the mesh is looked at
 _PIXELS = 2 * PIXELS  # of the picture from which depths are read
 _AROUND = slice(_PIXELS // 4, -_PIXELS // 4)  # its middle, which holds the eyes and the mouth
 _LID = np.array([0, 0.025, 0.06])  # spans outside an outline at which its depth is read
+_THROUGH = (
+    1.5  # spans behind the rest of its outline, at which a point has looked through a slit at the back of the head
+)
 _MOUTH = 0.25, 0.75  # spans: half the width of a usual one, and how far under the eyes it is
 _CAVITY = 0.45, 0.45, 1.0  # spans from the middle of each eye and the mouth, within which its cavity lies
 _NEAR = {False: 1.0, True: 0.35}  # widths of an opening, between it and a vague outline or a sure one
@@ -97,7 +100,7 @@ def face_at(mesh: Mesh, welded: Welded, sighting: Sighting) -> Face | None:
         places[at.LIPS] = places[at.EYES].mean(axis=0) + at.span_of(places) * (
             _MOUTH[0] * np.c_[np.cos(at.ANGLES), 0 * at.ANGLES] + [0, _MOUTH[1]]
         )
-    skin = patches_of(mesh, welded, Ball(window.centre, _HEAD * sighting.span))
+    skin = patches_of(mesh, welded, Ball(window.centre, HEAD * sighting.span))
     all_depth, all_faces = drawn(skin.mesh, window, _PIXELS)
     # The skin is what shows most between the eyes and the mouth, where no hair or eyeball does.
     between = np.random.default_rng(0).dirichlet(np.ones(4), 400) @ places[[*at.OUTER_CORNERS, *at.MOUTH_CORNERS]]
@@ -159,10 +162,12 @@ def _lifted(places: np.ndarray, depth: np.ndarray) -> np.ndarray:
     outward = np.zeros_like(places)
     outward[: at.LIPS.stop] = np.tile(np.c_[np.cos(at.ANGLES), -np.sin(at.ANGLES)], (len(at.OUTLINES), 1))
     steps = at.span_of(places) * _LID
-    return np.c_[
-        places,
-        np.min([depth[_pixels(places + step * outward)] + 2 * step - steps[1] * (step > 0) for step in steps], axis=0),
-    ]
+    read = [depth[_pixels(places + step * outward)] + 2 * step - steps[1] * (step > 0) for step in steps]
+    depths = np.min(read, axis=0)
+    for outline in at.OUTLINES:
+        usual = np.median(depths[outline])
+        depths[outline][depths[outline] > usual + _THROUGH * at.span_of(places)] = usual
+    return np.c_[places, depths]
 
 
 def _fitting(openings: list[Opening], outline: np.ndarray, axes: np.ndarray, is_sure: bool) -> Opening | None:

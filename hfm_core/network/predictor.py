@@ -28,6 +28,7 @@ _TIPS = Rotation.from_rotvec([[90, 0, 0], [-90, 0, 0], [0, 90, 0], [0, -90, 0], 
 _SAMPLES = 640  # vertices that the search for the frame looks at: the fewest on which the network does as well
 _HALF_FIT_STD = 0.09  # a length: the spread of a soft match on the template at which a vertex half fits
 _LEAST_FIT = 0.3  # under it, a shape is not of the family that it most resembles
+_TUBE = 2.5  # the ratio of the first two Laplace eigenvalues: 4 on a lone limb however bent, and under 2 on a body
 _KNOWN = 0.7  # the familiarity of an ordinary member of a family
 _SURE_FIT, _SURE_TIPPED_FIT = 0.75, 0.85  # a fit that ends the search; a shape that is not upright needs a better one
 _UPRIGHT_BONUS, _AS_PLACED_BONUS = 0.15, 0.045  # of fit, when no view is clear: the user's up, and the user's front
@@ -97,6 +98,7 @@ class Predictor:
         values, functions = (part[..., : weights.architecture.eigenpairs] for part in laplace[:2])
         self.signature = shape_signature(mesh, values, functions)
         self.operators = operators(mesh, values, functions, laplace.mass)
+        self._is_tube = len(laplace.values) > 2 and laplace.values[2] > _TUBE * laplace.values[1]
 
     def inputs(self, rotation: np.ndarray) -> np.ndarray:
         inputs = pose_inputs(self._mesh.vertices @ rotation.T, self._normals @ rotation.T, self.signature)
@@ -107,7 +109,7 @@ class Predictor:
         outliers = expit(outputs[..., OUTLIER].mean(axis=0))
         chances, fit, piece = *self._fit(outputs[0]), float(expit(outputs[..., PIECE].mean()))
         views, template = unit(outputs[..., FEATURES]), template_of(self._weights, CLASSES[chances.argmax()])
-        if piece > 0.5 and fit < _LEAST_FIT and template:
+        if piece > 0.5 and fit < _LEAST_FIT and template and self._is_tube:
             limb = template.as_one_limb(views, self._mesh.vertices)
             if limb is not None:
                 outputs[0][:, FEATURES] = limb[0]

@@ -6,7 +6,7 @@ Lengths are in units of the spacing of the source's eyes, about 6 cm on a person
 import numpy as np
 
 from ..face import points as at
-from ..face.features import MOUTH, Face
+from ..face.features import HEAD, MOUTH, Face
 from ..face.pairing import FacePair
 from ..face.parts import BOTH_JAWS, face_parts
 from ..face.rims import lining_of
@@ -15,7 +15,7 @@ from ..geometry.closest import AugmentedSurface, Surface
 from ..geometry.mesh import Mesh, interpolate
 from ..geometry.rigid import fitted_similarity
 from ..geometry.surface_map import SurfaceMap
-from ..geometry.vectors import lengths, smoothstep
+from ..geometry.vectors import lengths, smoothstep, unit
 from ..geometry.visibility import fan, in_view
 from ..shape.shape import paired_faces
 from .constraints import Constraints
@@ -23,6 +23,8 @@ from .face_registration import FITTED, TRIES, closed_eyes, registered_face
 from .map_symmetry import map_symmetry
 
 _BLEND = FITTED, 1.2  # from the points: the new map rules up to the first, and the old one from the second
+_EDGE = 0.7 * HEAD, 0.9 * HEAD  # likewise, from the eyes: the skins end soon after, and the map must not tear there
+_SKULL = np.array([0, -0.4, -1.3])  # the middle of a head, from between its eyes
 _TARGET_REACH, _SOURCE_REACH = 1.4, 2.2  # from the points: the skin that is fitted, and that on which it may land
 _SAME_SHAPE = 0.004  # median distance of a face from its own retopology, whose closest points are the answer
 _GOOD_GAP, _SURE = 0.1, 0.9  # a gap left by the fit that halves the confidence, which is otherwise this
@@ -67,13 +69,15 @@ def _fitted(found: SurfaceMap, constraints: Constraints, pair: FacePair) -> Surf
         return None
 
     weight = smoothstep(np.where(outer, (_BLEND[1] - moving.distance) / (_BLEND[1] - _BLEND[0]), 1))
+    far = np.maximum(lengths(here.local(target.mesh.vertices[rows])), lengths(there.local(images[rows])))
+    weight *= smoothstep(np.where(outer, (_EDGE[1] - far) / (_EDGE[1] - _EDGE[0]), 1))
     goals = fit.coordinates.copy()
     goals[:, :3] = old + weight[:, None] * (goals[:, :3] - old)
     surface = AugmentedSurface(fixed.coordinates, fixed.mesh.faces)
     face, barycentric = surface.locate(goals, TRIES)
     on_skins = SurfaceMap(fixed.mesh, moving.mesh, face, barycentric, weight)
     if symmetry := map_symmetry(on_skins, fixed.planes(source.planes), moving.planes(target.planes), marks[:, 1]):
-        goals[:, :6] = symmetry(goals[:, :6])
+        goals[:, :6] += weight[:, None] * (symmetry(goals[:, :6]) - goals[:, :6])
         face = surface.locate(goals, TRIES)[0]
     face[fit.rim] = fit.rim_faces
     face, points = fixed.faces[face], fixed.place.undone(goals[:, :3])
@@ -120,10 +124,11 @@ def _out_of_hiding(pair: FacePair, found: SurfaceMap, free: np.ndarray) -> tuple
     if here.features[MOUTH]:
         shown[:-1] &= ~lining_of(here.skin.mesh, here.rim(MOUTH))
     rows = np.flatnonzero(shown[here.skin.vertex] & free & ~np.isin(found.face, there.skin.face[there.shown]))
-    rays = np.tile(there.axes[2], (len(rows), 1))
-    rows = rows[
-        ~in_view(Surface(there.skin.mesh), images[rows], rays, _GLANCES) & (lengths(there.local(images[rows])) < 2)
-    ]
+    surface, rays = Surface(there.skin.mesh), np.tile(there.axes[2], (len(rows), 1))
+    rows = rows[~in_view(surface, images[rows], rays, _GLANCES) & (lengths(there.local(images[rows])) < 2)]
+    # A cheek that turns away from the front is not inside.
+    outward = unit(there.local(images[rows]) - _SKULL) @ there.axes
+    rows = rows[~in_view(surface, images[rows], outward, fan(7, 30))]
     _, face, points = Surface(Mesh(there.skin.mesh.vertices, there.skin.mesh.faces[there.shown])).closest(images[rows])
     return rows, there.shown[face], points
 

@@ -30,9 +30,7 @@ _TRUSTED_MISS = 0.15  # an old map that misses the points by this has a quarter 
 _LEAST_GAP = 0.3  # share of its height that the source's opening keeps when it is narrowed to the target's
 _CREASE_WEIGHT = 0.05  # the distance that counts as much as a ridge against flat skin
 _LINING_PULL = 0.2  # against 1 for skin: no two artists shape the inside of a mouth alike
-_SCHEDULE = Schedule(
-    5, stiffness_length=(0.06, 0.015), position_weight=(1, 1), normal_weight=0.03, cycle_tolerance=0.04
-)
+_SCHEDULE = Schedule(5, stiffness_length=(0.06, 0.03), position_weight=(1, 1), normal_weight=0.03, cycle_tolerance=0.04)
 _MOST_FITTED = 80_000  # vertices of the two skins; more keep the start, since each round of ICP would take seconds
 _ON_RIM = 0.15  # of an opening's width: a landmark this near to both rims says how they pair
 _OVERRULED = 0.5  # a landmark that the fit misses by this asks for something else than face to face

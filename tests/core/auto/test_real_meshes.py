@@ -24,8 +24,8 @@ def script(shared):
         ("smal", 2, {"error": 4.5}),  # both with a hippo, the hardest of its animals
         ("topkids", 4, {"error": 5.0}),  # its first pair, a crouch with fused limbs, swings by half with any remeshing
         ("homer", 1, {"error": 1.5, "wobble": 6}),
-        ("head", 1, {"error": 1.3, "wobble": 5}),
-        ("cat-lion", 1, {"error": 2.8, "wobble": 16}),
+        ("head", 1, {"error": 1.1, "wobble": 5.5, "folded": 0.1}),
+        ("cat-lion", 1, {"error": 2.1, "wobble": 17}),
         ("details", 1, {"face": 0.2, "fingers": 0.2, "wobble": 8}),
         ("expression", 1, {"face": 0.8}),
     ],
