@@ -60,7 +60,7 @@ def without_accessories(shape: ShapeAnalysis, other: ShapeAnalysis, held: np.nda
 
 def _bare_head(shape: ShapeAnalysis, held: np.ndarray) -> ShapeAnalysis:
     """What is around the face of a shape that the network cannot name, such as a bust with a tall crown."""
-    if shape.prediction.family == "person" or not (face := shape.sighting) or not face.is_plain:
+    if shape.head() or not (face := shape.sighting) or not face.is_plain:
         return shape
     mesh, (_, down, away) = shape.shape.welded.mesh, face.window.axes
     inside = (

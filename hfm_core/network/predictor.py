@@ -29,6 +29,7 @@ _SAMPLES = 640  # vertices that the search for the frame looks at: the fewest on
 _HALF_FIT_STD = 0.09  # a length: the spread of a soft match on the template at which a vertex half fits
 _LEAST_FIT = 0.3  # under it, a shape is not of the family that it most resembles
 _TUBE = 2.5  # the ratio of the first two Laplace eigenvalues: 4 on a lone limb however bent, and under 2 on a body
+_SLENDER = 5.0  # the first of them, π² over a tube's squared length: 3 to 3.5 on the template's limbs, more on a bust
 _KNOWN = 0.7  # the familiarity of an ordinary member of a family
 _SURE_FIT, _SURE_TIPPED_FIT = 0.75, 0.85  # a fit that ends the search; a shape that is not upright needs a better one
 _UPRIGHT_BONUS, _AS_PLACED_BONUS = 0.15, 0.045  # of fit, when no view is clear: the user's up, and the user's front
@@ -98,7 +99,7 @@ class Predictor:
         values, functions = (part[..., : weights.architecture.eigenpairs] for part in laplace[:2])
         self.signature = shape_signature(mesh, values, functions)
         self.operators = operators(mesh, values, functions, laplace.mass)
-        self._is_tube = len(laplace.values) > 2 and laplace.values[2] > _TUBE * laplace.values[1]
+        self._is_tube = len(values) > 2 and values[1] < min(_SLENDER, values[2] / _TUBE)
 
     def inputs(self, rotation: np.ndarray) -> np.ndarray:
         inputs = pose_inputs(self._mesh.vertices @ rotation.T, self._normals @ rotation.T, self.signature)
