@@ -35,9 +35,10 @@ _LEAST_POINTS = 8  # one outline
 
 
 def with_face_fitted(found: SurfaceMap, constraints: Constraints) -> SurfaceMap:
-    """The map between the caller's meshes, with the verdict on its face marked. It stays if neither has a face."""
+    """The map between the caller's meshes, with the verdict on its face marked. It stays if neither has a
+    plain face: a fit to a vague one, such as a low-poly animal's, does more harm than good."""
     pair = paired_faces((constraints.source, constraints.target), constraints.faces, found)
-    if not pair:
+    if not pair or not (len(pair.shared) > 1 or any(each and each.is_plain for each in constraints.faces)):
         return found
     sides = {"source": pair.source, "target": pair.target}
     if (pair.sure > 0).sum() >= _LEAST_POINTS and (result := _fitted(found, constraints, pair)):

@@ -249,7 +249,9 @@ def test_covered_skin_is_masked_for_all_that_is_worn_and_the_map_stays_valid(tmp
     for name in ("out.glb", "out.fbx", "out.obj", "out.usdc"):
         files.open_file(tmp_path / "all.blend")
         save_file(tmp_path / name, [bpy.data.objects["Giant"]])
-        (read,) = (obj for obj in files.open_file(tmp_path / name) if obj.type == "MESH" and obj.name == "Giant")
+        (read,) = (
+            obj for obj in files.open_file(tmp_path / name) if obj.type == "MESH" and obj.name.startswith("Giant")
+        )
         assert shows(read, 0.9, 1.1) and not shows(read, 1.6, 1.7), name
 
 
