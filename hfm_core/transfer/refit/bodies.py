@@ -21,6 +21,7 @@ _PADDING = 0.007  # how far under its clothes the skin of a source that has none
 _SAME_VERTEX = 1e-6
 _OUTSIDE = fan(12, 75)  # rays, of which one must be free for a face to be the outside of such a source
 _BARE_SHARE = 0.5  # of a garment's area: with more of it past the skin's open edges, there is no skin under it
+_CARD = 0.005  # of a garment's area: smaller loose parts are hair cards, whose area says nothing of the body's
 _STUMPS = 0.4  # of the clothes' area: a smaller body is only a head and hands, even if they are closed
 
 
@@ -100,4 +101,7 @@ def lacking_skin(source: Mesh, garments: Mesh, owner: np.ndarray) -> np.ndarray:
     on_rim = np.zeros(len(skin.vertices))
     on_rim[rim_vertices(skin)] = 1
     past_rim, areas = dot(on_rim[skin.faces[face]], barycentric) > 0.99, np.bincount(owner, mass)
-    return (np.bincount(owner, mass * past_rim) > _BARE_SHARE * areas) | (areas * _STUMPS > face_areas(skin).sum())
+    worn = shape_of(garments)
+    part = worn.part[worn.to_welded]
+    cloth = np.bincount(owner, mass * (np.bincount(part, mass)[part] > _CARD * areas[owner]))
+    return (np.bincount(owner, mass * past_rim) > _BARE_SHARE * areas) | (cloth * _STUMPS > face_areas(skin).sum())

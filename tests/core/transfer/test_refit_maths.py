@@ -183,6 +183,12 @@ def test_clothes_that_are_the_sources_only_skin_keep_clear_of_the_target():
     assert lacking_skin(ends, together(shirt, cuff), owner).tolist() == [True, False]
 
 
+def test_a_body_is_no_stump_under_hair_of_many_times_its_area():
+    hair, robe = hair_cards(3000), column(0.9)
+    owner = np.repeat([0, 1], [len(hair.vertices), len(robe.vertices)])
+    assert lacking_skin(column(0.2, -0.5, 2.5), together(hair, robe), owner).tolist() == [False, True]
+
+
 def test_covered_skin_ends_short_of_each_cuff_and_includes_what_pokes_through():
     def bumpy(angle, z):
         return 0.3 + 0.03 * np.exp(-((angle - 3) ** 2) / 0.03 - (z - 1) ** 2 / 0.003)
