@@ -15,7 +15,7 @@ from ..progress import silent, within
 from ..refine.close_ups import with_close_ups
 from ..refine.confidence import doubt_warnings, rated, sure_at_landmarks
 from ..refine.congruence import congruent_map
-from ..refine.constraints import DECISIVE_LANDMARKS, Constraints, OnProxies
+from ..refine.constraints import DECISIVE_LANDMARKS, NO_LANDMARKS, Constraints, OnProxies
 from ..refine.face import with_face_fitted
 from ..refine.lift import lifted
 from ..refine.outside import on_outside
@@ -81,7 +81,7 @@ def _matched(
     # 4. Facing
     settings.progress(0.3, "Comparing guesses")
     targets = mirror_images(source, target, landmarks)
-    on_faces = face_marks(source, target, landmarks)[: None if len(targets) == 1 else 0]
+    on_faces = face_marks(source, target, landmarks) if len(targets) == 1 else NO_LANDMARKS
     marks = Constraints(source.shape, target.shape, landmarks if len(landmarks) else on_faces[:1]).proxy_landmarks
     guesses = ranked_guesses(source, targets, settings.placement, marks, settings.guess)
     guess, mapping = guesses[settings.guess], on_proxies(source, guesses, settings.guess)

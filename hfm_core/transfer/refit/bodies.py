@@ -98,9 +98,7 @@ def lacking_skin(source: Mesh, garments: Mesh, owner: np.ndarray) -> np.ndarray:
     """For each garment, whether the source's skin was deleted under it. `owner` is the garment of each vertex."""
     skin, mass = shape_of(source).welded.mesh, vertex_areas(garments)
     face, barycentric = Surface(skin).locate(garments.vertices)
-    on_rim = np.zeros(len(skin.vertices))
-    on_rim[rim_vertices(skin)] = 1
-    past_rim, areas = dot(on_rim[skin.faces[face]], barycentric) > 0.99, np.bincount(owner, mass)
+    past_rim, areas = dot(rim_vertices(skin)[skin.faces[face]], barycentric) > 0.99, np.bincount(owner, mass)
     worn = shape_of(garments)
     part = worn.part[worn.to_welded]
     cloth = np.bincount(owner, mass * (np.bincount(part, mass)[part] > _CARD * areas[owner]))
